@@ -1,0 +1,1 @@
+"""What every layer shares: errors, checks, grids, seeds, descriptions and caching."""

@@ -1,0 +1,87 @@
+"""Argument checks that return the value in a plain, hashable type."""
+
+import math
+from collections.abc import Iterable, Sequence
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+import psutil
+
+from afbf.core.errors import AFBFError
+
+
+def shown(value: Any) -> str:
+    """A value as it appears in a message: short, whatever its size."""
+    text = repr(value.item() if isinstance(value, np.generic) else value)
+    return text if len(text) <= 60 else text[:57] + "..."
+
+
+def _unwrapped(value: Any) -> Any:
+    return value.item() if getattr(value, "ndim", None) == 0 else value
+
+
+def number(name: str, value: Any, *, above: float = -math.inf, below: float = math.inf) -> float:
+    """A finite number strictly between `above` and `below`."""
+    value = _unwrapped(value)
+    if isinstance(value, bool) or not isinstance(value, Real) or not abs(value) < 1e300:
+        raise AFBFError(f"{name} must be a finite number, not {shown(value)}.")
+    if not above < float(value) < below:
+        if math.isinf(below):
+            wanted = f"greater than {above:g}"
+        elif math.isinf(above):
+            wanted = f"less than {below:g}"
+        else:
+            wanted = f"strictly between {above:g} and {below:g}"
+        raise AFBFError(f"{name} must be {wanted}, not {float(value):g}.")
+    return float(value)
+
+
+def numbers(name: str, values: Any, **bounds: float) -> tuple[float, ...]:
+    """One number or a list of them, as a tuple."""
+    values = _unwrapped(values)
+    if isinstance(values, str) or not isinstance(values, Iterable):
+        values = [values]
+    return tuple(number(name, value, **bounds) for value in values)
+
+
+def integer(name: str, value: Any, *, least: int = 0, most: int | None = None) -> int:
+    """A whole number from `least` to `most`, both included."""
+    value = _unwrapped(value)
+    if isinstance(value, bool) or not isinstance(value, Integral):
+        raise AFBFError(f"{name} must be a whole number, not {shown(value)}.")
+    if int(value) < least or (most is not None and int(value) > most):
+        wanted = f"at least {least}" if most is None else f"from {least} to {most}"
+        raise AFBFError(f"{name} must be {wanted}, not {shown(value)}.")
+    return int(value)
+
+
+def choice(name: str, value: Any, options: Sequence[str]) -> str:
+    if not isinstance(value, str) or value not in options:
+        listed = ", ".join(map(repr, options))
+        raise AFBFError(f"{name} must be one of {listed}, not {shown(value)}.")
+    return str(value)
+
+
+def flag(name: str, value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise AFBFError(f"{name} must be true or false, not {shown(value)}.")
+    return bool(value)
+
+
+def fits_in_memory(nbytes: float, what: str, mend: str = "Ask for a smaller size.") -> None:
+    """Refuse work before it takes more memory than the machine has free."""
+    if nbytes < 1e8:
+        return
+    free = psutil.virtual_memory().available
+    if nbytes > free:
+        raise AFBFError(
+            f"{what} needs about {nbytes / 1e9:,.1f} GB of memory and {free / 1e9:.1f} GB is free. "
+            + mend
+        )
+
+
+def settle(instance: Any, **values: Any) -> None:
+    """Store checked values on a frozen dataclass, from its `__post_init__`."""
+    for name, value in values.items():
+        object.__setattr__(instance, name, value)

@@ -1,0 +1,81 @@
+"""Users' arrays as estimators see them: row 0 on top, with a pixel size."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from afbf.core.errors import AFBFError
+from afbf.core.grids import DIMS, Array
+
+
+@dataclass(frozen=True, eq=False)
+class Raster:
+    """One signal (x), image (y, x) or volume (z, y, x). NaN marks a pixel to leave out.
+
+    `spacing` has one positive entry per axis of `values`, in `units`.
+    """
+
+    values: Array
+    spacing: tuple[float, ...]
+    units: str = "1"
+
+
+def oriented(data: Any, ndim: int) -> xr.DataArray:
+    """`data` with its last `ndim` dimensions named and ordered as in `DIMS`, y decreasing.
+
+    A DataArray is oriented by its coordinates. Without coordinates, row 0 is the top.
+    """
+    dims = DIMS[ndim]
+    array = data if isinstance(data, xr.DataArray) else _labelled(data, dims)
+    if array.dtype.kind not in "fiub":
+        raise AFBFError(f"The data must be real numbers, not {array.dtype} values.")
+    if array.ndim < ndim:
+        raise AFBFError(f"The data must have at least {ndim} dimensions, not {array.ndim}.")
+    if not set(dims) <= set(array.dims):
+        renamed = dict(zip(array.dims[-ndim:], dims, strict=True))
+        array = array.drop_vars([d for d in dims if d in array.coords and d not in renamed])
+        array = array.rename({old: new for old, new in renamed.items() if old != new})
+    array = array.transpose(..., *dims)
+    for dim in dims:
+        step = _step(array, dim)
+        if step is not None and (step > 0) == (dim == "y"):
+            array = array.isel({dim: slice(None, None, -1)})
+    return array
+
+
+def pixel_size(array: xr.DataArray, ndim: int) -> tuple[tuple[float, ...], str]:
+    """Spacing and units of an oriented array. Without coordinates the longest side spans 1."""
+    dims = DIMS[ndim]
+    steps = [_step(array, dim) for dim in dims]
+    if None in steps:
+        return (1 / max(max(array.shape[-ndim:]) - 1, 1),) * ndim, "1"
+    return tuple(abs(step or 0.0) for step in steps), str(array["x"].attrs.get("units", "1"))
+
+
+def _labelled(data: Any, dims: tuple[str, ...]) -> xr.DataArray:
+    if isinstance(data, np.ma.MaskedArray):
+        data = data.astype(float).filled(np.nan)
+    if isinstance(data, str | xr.Dataset) or hasattr(data, "__fspath__"):
+        raise AFBFError("The data must be one array. Open a file with afbf.read_image first.")
+    try:
+        values = data if hasattr(data, "dask") else np.asarray(data)
+    except ValueError:
+        raise AFBFError("The data must be a rectangular array of numbers.") from None
+    extra = values.ndim - len(dims)
+    if extra < 0:
+        return xr.DataArray(values)
+    leading = ["sample"] if extra == 1 else [f"dim_{i}" for i in range(extra)]
+    return xr.DataArray(values, dims=(*leading, *dims))
+
+
+def _step(array: xr.DataArray, dim: str) -> float | None:
+    if dim not in array.coords or array.sizes[dim] < 2 or array[dim].dtype.kind not in "fiu":
+        return None
+    steps = np.diff(array[dim].values.astype(float))
+    step = float(steps.mean())
+    # The slack admits coordinates that were rounded when they were written out.
+    if not np.all(np.abs(steps - step) < 0.05 * abs(step)):
+        raise AFBFError(f"The {dim} coordinate is not evenly spaced. Resample on a regular grid.")
+    return step

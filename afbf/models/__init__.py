@@ -1,0 +1,1 @@
+"""Profiles, densities and variograms."""

@@ -1,0 +1,1 @@
+"""Simulators, band selection and their errors."""
