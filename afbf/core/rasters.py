@@ -21,6 +21,17 @@ class Raster:
     spacing: tuple[float, ...]
     units: str = "1"
 
+    def cropped(self) -> "Raster":
+        """The smallest box that holds every valid pixel."""
+        valid = ~np.isnan(self.values)
+        if not valid.any():
+            raise AFBFError("Every pixel is NaN or masked out. Choose a region that holds data.")
+        box = []
+        for axis in range(valid.ndim):
+            used = np.flatnonzero(valid.any(tuple(a for a in range(valid.ndim) if a != axis)))
+            box.append(slice(used[0], used[-1] + 1))
+        return Raster(self.values[tuple(box)], self.spacing, self.units)
+
 
 def oriented(data: Any, ndim: int) -> xr.DataArray:
     """`data` with its last `ndim` dimensions named and ordered as in `DIMS`, y decreasing.

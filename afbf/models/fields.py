@@ -87,6 +87,12 @@ class AFBF(PlaneField):
         h, c = self.hurst(theta), self.topothesy(theta)
         return bool(np.ptp(h) < 1e-12 and np.ptp(c) < 1e-12 * c.max())
 
+    @property
+    def least_hurst(self) -> float:
+        """The least h where c > 0: the field's Hölder exponent."""
+        theta = self.probe_angles()
+        return float(self.hurst(theta)[self.topothesy(theta) > 0].min())
+
     def rotated(self, angle: float) -> "AFBF":
         """The same field turned counter-clockwise by `angle` radians."""
         return AFBF(self.hurst.rotated(angle), self.topothesy.rotated(angle))

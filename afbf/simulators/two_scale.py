@@ -1,0 +1,100 @@
+"""The default simulator: a few thousand long waves, and one FFT for everything finer."""
+
+import math
+from dataclasses import KW_ONLY, dataclass
+
+import numpy as np
+
+from afbf.core import checks
+from afbf.core.descriptions import register
+from afbf.core.grids import Array, Grid
+from afbf.core.seeds import Noise
+from afbf.models.base import Model, PlaneField, require_plane_field
+from afbf.models.wave_quadrature import Waves, coarse_waves
+from afbf.simulators.base import Sampler, Simulator
+from afbf.simulators.fine_spectrum import masses_from_variogram, remove_negatives, torus_shape
+from afbf.simulators.torus import TorusField, as_image
+from afbf.simulators.wave_field import WaveField, wave_variogram
+
+#: The frequencies R, in radians per side, at which the two scales may be split.
+_CUTOFFS = (24.0, 48.0)
+_MAX_TO_MEAN_ERROR = 20
+
+
+@dataclass(frozen=True, eq=False)
+class _TwoScaleSampler(Sampler):
+    coarse: WaveField
+    fine: TorusField
+    grid: Grid
+    caution: str
+
+    def sample(self, noise: Noise) -> Array:
+        field = self.fine.sample(noise, self.grid.shape)
+        field += self.coarse.sample(noise)
+        return as_image(field)
+
+    def variogram(self) -> Array:
+        x, y = (lag.ravel() * self.grid.spacing for lag in self.grid.lags())
+        total = self.fine.variogram(self.grid.shape) + wave_variogram(self.coarse.waves, x, y)
+        return total - total[self.grid.shape[0] - 1, 0]
+
+    def warning(self) -> str:
+        return self.caution
+
+
+@register("simulator", "two_scale")
+@dataclass(frozen=True)
+class TwoScale(Simulator):
+    """The sum of two independent fields, one for the low frequencies and one for the rest.
+
+    The coarse field is a Gauss quadrature of the density, drawn as a sum of waves. The fine field
+    is a circulant embedding of whatever the waves leave of the variogram, so the result is exact
+    to rounding unless the density jumps by a large factor. One seed gives the same noise under
+    every model.
+
+    Parameters
+    ----------
+    tolerance
+        The largest relative error of the variogram to accept at any lag; its mean over lags may be
+        a twentieth of this. Past it the simulator takes more waves, and then warns.
+    """
+
+    _: KW_ONLY
+    tolerance: float = 2e-3
+
+    def __post_init__(self) -> None:
+        checks.settle(self, tolerance=checks.number("tolerance", self.tolerance, above=0))
+
+    def check(self, model: Model, grid: Grid) -> None:
+        require_plane_field(model, "TwoScale")
+        mend = "Ask for a smaller size."
+        if max(grid.shape) > 8 * min(grid.shape):
+            mend = "Use TurningBands for so thin a grid, or ask for a smaller size."
+        checks.fits_in_memory(32.0 * math.prod(torus_shape(grid)), f"A {grid} field", mend)
+
+    def prepare(self, model: Model, grid: Grid) -> Sampler:
+        field = require_plane_field(model, "TwoScale")
+        for cutoff in _CUTOFFS:
+            waves = coarse_waves(field, grid.extent, cutoff)
+            fine, mean, most = _embedded(field, grid, waves)
+            if max(most, mean * _MAX_TO_MEAN_ERROR) <= self.tolerance:
+                return _TwoScaleSampler(WaveField.of(waves, grid), fine, grid, "")
+        caution = (
+            f"TwoScale's variogram is off by {mean:.2%} on average and up to {most:.2%} for this "
+            "model, whose density changes too sharply with direction. TurningBands with a small "
+            "epsilon does better on narrow cones; compare them with afbf.simulation_error."
+        )
+        return _TwoScaleSampler(WaveField.of(waves, grid), fine, grid, caution)
+
+
+def _embedded(model: PlaneField, grid: Grid, waves: Waves) -> tuple[TorusField, float, float]:
+    """The fine field, with the mean and the largest relative error of the whole variogram."""
+    masses, target, wanted = masses_from_variogram(model, grid, waves)
+    exact = remove_negatives(masses) == 0
+    fine = TorusField.of(masses)
+    if exact:
+        return fine, 0.0, 0.0
+    wanted -= fine.variogram(grid.shape)
+    target[grid.shape[0] - 1, 0] = np.inf
+    error = np.abs(np.divide(wanted, target, out=wanted), out=wanted)
+    return fine, float(error.mean()), float(error.max())
