@@ -1,0 +1,44 @@
+"""From pixels as stored to pixels as seen: luminance, transparency and orientation."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from afbf.core.grids import Array
+from afbf.io.picture import Picture, with_gaps
+
+# ITU-R BT.601, so that the result is the Y channel of a JPEG or a YBR DICOM of the same picture.
+_WEIGHTS = (0.299, 0.587, 0.114)
+
+
+def luminance(pixels: Array) -> Array:
+    """One value from a last axis of grey, grey and alpha, RGB or RGBA."""
+    channels = pixels.shape[-1]
+    grey = pixels[..., 0]
+    if channels >= 3 and not all(np.array_equal(grey, pixels[..., k]) for k in (1, 2)):
+        grey = np.zeros(grey.shape)
+        for channel, weight in enumerate(_WEIGHTS):
+            grey += np.float64(weight) * pixels[..., channel]
+    return with_gaps(grey, pixels[..., -1] == 0) if channels in (2, 4) else grey
+
+
+def inverted(values: Array, bits: int) -> Array:
+    """Swap black and white within the range of `bits` bits."""
+    if values.dtype.kind == "f":
+        return -values
+    if values.dtype.kind == "u":
+        return values.dtype.type(2**bits - 1) - values
+    return ~values
+
+
+def upright(picture: Picture, orientation: object) -> Picture:
+    """Apply an EXIF or TIFF orientation, 1 to 8, to the last two axes."""
+    values, scale = picture.values, picture.scale
+    if orientation in (5, 6, 7, 8):
+        values = values.swapaxes(-1, -2)
+        scale = replace(scale, steps=(*scale.steps[:-2], *scale.steps[-2:][::-1]))
+    if orientation in (2, 3, 6, 7):
+        values = values[..., ::-1]
+    if orientation in (3, 4, 7, 8):
+        values = values[..., ::-1, :]
+    return replace(picture, values=values, scale=scale)

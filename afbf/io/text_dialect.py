@@ -1,0 +1,120 @@
+"""How a text file separates its cells and writes its numbers."""
+
+import csv
+import math
+import re
+from collections import Counter
+from dataclasses import dataclass, replace
+
+from afbf.core.errors import AFBFError
+from afbf.io.request import SEPARATORS, Request
+
+_MISSING = {"", "-", "--", "?", ".", "na", "n/a", "n.a.", "null", "none", "nodata", "no data"}
+_MISSING |= {"missing", "bad", "***", "#n/a", "#nv", "#num!", "#div/0!", "#value!", "<na>"}
+_MISSING |= {"1.#qnan", "-1.#qnan", "1.#ind", "-1.#ind", "nan(ind)", "-nan(ind)"}
+_GROUPED = {
+    ".": re.compile(r"[-+]?[1-9]\d{0,2}(?:[,'’ \xa0\u202f]\d{3})+(?:\.\d*)?"),
+    ",": re.compile(r"[-+]?[1-9]\d{0,2}(?:[.'’ \xa0\u202f]\d{3})+(?:,\d*)?"),
+}
+_EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+_FORTRAN_EXPONENT = re.compile(r"(?<=[\d.])[dD](?=[-+]\d)")
+_CELLS_JUDGED = 200
+
+
+@dataclass(frozen=True)
+class Dialect:
+    """`thousands` is whether 1,234 (or 1.234 beside decimal commas) may mean 1234."""
+
+    separator: str
+    decimal: str
+    thousands: bool = True
+
+    def cells(self, line: str) -> list[str]:
+        if '"' in line:
+            line = line.replace("\t", " ").strip() if self.separator == " " else line
+            return next(csv.reader([line], delimiter=self.separator, skipinitialspace=True))
+        return line.split() if self.separator == " " else line.split(self.separator)
+
+    def number(self, cell: str) -> float | None:
+        """NaN for a missing value, None for anything else that is not a number."""
+        if self.decimal == "." or "." not in cell:
+            try:
+                if "_" not in cell:
+                    return float(cell.replace(self.decimal, "."))
+            except ValueError:
+                pass
+        cell = cell.strip().strip("'")
+        if cell.lower() in _MISSING:
+            return math.nan
+        if _GROUPED[self.decimal].fullmatch(cell):
+            if self.separator == "," and " " in cell:
+                return None
+            if not self.thousands and _EITHER_WAY.fullmatch(cell):
+                return None
+            return float(re.sub(rf"[^-\d{self.decimal}]", "", cell).replace(",", "."))
+        if "_" in cell or (self.decimal == "," and "." in cell):
+            return None
+        try:
+            return float(_FORTRAN_EXPONENT.sub("e", cell.replace(self.decimal, ".")))
+        except ValueError:
+            return None
+
+    def is_row(self, cells: list[str]) -> bool:
+        """Whether all but a label are values, and they are enough to be a row of an image."""
+        values = [self.number(cell) for cell in cells[:_CELLS_JUDGED]]
+        filled = any(cell.strip() for cell in cells[1:])
+        return filled and None not in values[1:] and len(values) - (values[0] is None) >= 2
+
+
+def detect(sample: list[str], request: Request) -> tuple[Dialect, list[list[str]]]:
+    """The dialect under which most of the sampled lines are rows, and those rows' cells."""
+    rows: list[list[str]] = []
+    best, most = Dialect(" ", "."), (0, 0)
+    for separator in [request.separator] if request.separator else SEPARATORS:
+        for decimal in request.decimal or ".,":
+            dialect = Dialect(separator, decimal)
+            found = [cells for cells in map(dialect.cells, sample) if dialect.is_row(cells)]
+            # Between equals, the one that does not need the first cell to be a label.
+            score = len(found), sum(dialect.number(cells[0]) is not None for cells in found)
+            if score > most:
+                best, rows, most = dialect, found, score
+    if not rows:
+        raise AFBFError(
+            "it has no rows of numbers. Expected a matrix or x y z columns, separated by "
+            "commas, semicolons, tabs or spaces."
+        )
+    width = Counter(map(len, rows[::-1])).most_common(1)[0][0]
+    rows = [cells for cells in rows if len(cells) == width]
+    if request.separator is None and best.separator == ",":
+        _check_split_decimals(rows)
+    return (best if request.decimal else _settled_marks(best, rows)), rows
+
+
+def _check_split_decimals(rows: list[list[str]]) -> None:
+    """Decimal commas between commas leave whole numbers, every second with no sign."""
+    if not all(re.fullmatch(r"-?\d+", cell) for cells in rows for cell in cells):
+        return
+    wholes, fractions = ([cell for cells in rows for cell in cells[k::2]] for k in (0, 1))
+    padded = [any(re.match(r"0\d", cell) for cell in cells) for cells in (wholes, fractions)]
+    if padded == [False, True] and not any("-" in cell for cell in fractions):
+        raise AFBFError(
+            "commas seem to mark both cells and decimals. Export it with semicolons, "
+            'or pass separator="," if the values are whole numbers.'
+        )
+
+
+def _settled_marks(dialect: Dialect, rows: list[list[str]]) -> Dialect:
+    """Refuse to guess between 1,234 as a thousand and as a little over one."""
+    cells = [cell.strip() for row in rows for cell in row if dialect.number(cell) is not None]
+    marked = [cell for cell in cells if re.search(r"\d[.,]|[.,]\d", cell)]
+    if marked and all(_EITHER_WAY.fullmatch(cell) for cell in marked):
+        # Three decimals after a point are too common to doubt, except beside whole hundreds.
+        hundreds = any(re.fullmatch(r"-?[1-9]\d\d", cell) for cell in cells)
+        if any("," in cell for cell in marked) or (hundreds and dialect.separator == ";"):
+            raise AFBFError(
+                f"the mark in {marked[0]} may be for decimals or for thousands. "
+                'Name the decimal mark with decimal="," or decimal=".".'
+            )
+    other = "," if dialect.decimal == "." else "."
+    proven = any(other in cell and not _EITHER_WAY.fullmatch(cell) for cell in marked)
+    return replace(dialect, thousands=proven)

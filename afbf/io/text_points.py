@@ -1,0 +1,121 @@
+"""Lines of x, y and a value, in any order, as an image with y upwards."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from afbf.core.errors import AFBFError
+from afbf.core.grids import Array
+from afbf.io.lengths import from_axes
+from afbf.io.picture import Picture
+from afbf.io.request import Request
+from afbf.io.text_header import unit_in
+from afbf.io.text_matrix import counts
+from afbf.io.text_table import Table
+
+_X = re.compile(r"(?:x|col|column|lon|longitude|easting)(?![a-z\d])", re.IGNORECASE)
+_Y = re.compile(r"(?:y|row|lat|latitude|northing)(?![a-z\d])", re.IGNORECASE)
+_MOST_COLUMNS = 8
+_SPARSEST = 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class _Axis:
+    index: Array
+    size: int
+    start: float
+    step: float
+
+
+def points_picture(table: Table, request: Request) -> Picture | None:
+    """None if the table is a matrix."""
+    width = table.values.shape[1]
+    if request.layout == "matrix" or (request.layout is None and request.labels is not None):
+        return None
+    names = _names(table)
+    xs, ys = ([k for k, name in enumerate(names) if axis.match(name)] for axis in (_X, _Y))
+    is_named = len(xs) == len(ys) == 1 and width >= 3
+    is_certain = is_named or request.layout == "xyz"
+    if not is_certain and not (3 <= width <= _MOST_COLUMNS and len(table.values) > width):
+        return None
+    if width < 3:
+        raise AFBFError("it has fewer than three columns. Write x, y and a value on each line.")
+    filled = ~np.isnan(table.values).all(axis=1)
+    values, numbers = table.values[filled], table.line_numbers[filled]
+    skipped = int(width > 3 and counts(values[:, 0]))
+    column_x, column_y = (xs[0], ys[0]) if is_named else (skipped, skipped + 1)
+    downward = names[column_y].lower().startswith("row")
+    x = _axis(values[:, column_x])
+    y = _axis(-values[:, column_y] if downward else values[:, column_y])
+    if not is_certain and width > 3 and not (x and y and x.size * y.size == len(values)):
+        return None
+    if x is None or y is None or len(values) < _SPARSEST * x.size * y.size:
+        raise AFBFError(
+            "its x and y columns do not form a regular grid. Resample the points on one, "
+            'or pass layout="matrix" if every column holds pixels.'
+        )
+    request.pages(1, (y.size, x.size))
+    cells = (y.size - 1 - y.index) * x.size + x.index
+    _check_distinct(cells, numbers)
+    if request.layout is None:
+        _check_whole(x, y)
+    others = {names[k]: k for k in range(skipped, width) if k not in (column_x, column_y)}
+    name = request.array_name(dict.fromkeys(others, (y.size, x.size)))
+    image = np.full((y.size, x.size), np.nan)
+    image.flat[cells] = values[:, others[name]]
+    units = [unit_in(names[column]) for column in (column_y, column_x)]
+    scale = from_axes([y.step, x.step], units, [0.0 if downward else y.start, x.start])
+    return Picture(image, scale, {"units": unit} if (unit := unit_in(name)) else {})
+
+
+def _names(table: Table) -> list[str]:
+    """The columns' names if the heading names x and y, or else their numbers from 1."""
+    width = table.values.shape[1]
+    cells = [cell.strip() for cell in table.heading]
+    if table.header and (table.dialect.separator == " " or len(cells) == 1):
+        cells = re.findall(r"[^\s\"#%,;]+(?:\s+[(\[][^)\]]*[)\]])?", table.header[-1])
+    cells = [""] * (len(cells) == width - 1) + cells[-width:]
+    named = all(any(axis.match(cell) for cell in cells) for axis in (_X, _Y))
+    if named and len(set(cells)) == width:
+        return cells
+    return [str(k + 1) for k in range(width)]
+
+
+def _axis(values: Array) -> _Axis | None:
+    """The regular axis that these lie on, allowing for rounding and for lines left out."""
+    distinct = np.unique(values)
+    if len(distinct) < 2 or not np.isfinite(distinct).all():
+        return None
+    gaps, span = np.diff(distinct), distinct[-1] - distinct[0]
+    # The second try takes small gaps for the jitter of a measured position.
+    for least in (0, 0.3 * gaps.max()):
+        intervals = np.rint(gaps / np.median(gaps[gaps > least])).sum()
+        if 1 <= intervals <= len(values):
+            position = (values - distinct[0]) * (intervals / span)
+            index = np.rint(position)
+            if np.abs(position - index).max() < 0.2:
+                return _Axis(index.astype(int), int(intervals) + 1, distinct[0], span / intervals)
+    return None
+
+
+def _check_distinct(cells: Array, line_numbers: Array) -> None:
+    repeats = np.bincount(cells)
+    if repeats.max() > 1:
+        first, second = line_numbers[cells == repeats.argmax()][:2]
+        raise AFBFError(
+            f"lines {first} and {second} give the same x and y. Keep one value for each point, "
+            'or pass layout="matrix" if every column holds pixels.'
+        )
+
+
+def _check_whole(x: _Axis, y: _Axis) -> None:
+    """A scan that is complete until it stops within its last line was cut off."""
+    for slow, fast in ((y, x), (x, y)):
+        count = len(slow.index)
+        lines_begun = np.abs(slow.index - slow.index[0])
+        if count % fast.size and np.array_equal(lines_begun, np.arange(count) // fast.size):
+            raise AFBFError(
+                "its last line of points stops short, so it seems truncated. Export it again, "
+                'or pass layout="xyz" to read the absent points as missing.'
+            )
