@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Sequence
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import psutil
@@ -24,7 +24,11 @@ def _unwrapped(value: Any) -> Any:
 def number(name: str, value: Any, *, above: float = -math.inf, below: float = math.inf) -> float:
     """A finite number strictly between `above` and `below`."""
     value = _unwrapped(value)
-    if isinstance(value, bool) or not isinstance(value, Real) or not abs(value) < 1e300:
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, Real)
+        or not -1e300 < cast(float, value) < 1e300
+    ):
         raise AFBFError(f"{name} must be a finite number, not {shown(value)}.")
     if not above < float(value) < below:
         if math.isinf(below):

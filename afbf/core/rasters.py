@@ -67,7 +67,7 @@ def pixel_size(array: xr.DataArray, ndim: int) -> tuple[tuple[float, ...], str]:
 
 def _labelled(data: Any, dims: tuple[str, ...]) -> xr.DataArray:
     if isinstance(data, np.ma.MaskedArray):
-        data = data.astype(float).filled(np.nan)
+        data = np.ma.filled(data.astype(float), np.nan)
     if isinstance(data, str | xr.Dataset) or hasattr(data, "__fspath__"):
         raise AFBFError("The data must be one array. Open a file with afbf.read_image first.")
     try:

@@ -23,7 +23,7 @@ def floor_bias(signal: Array, variations: Variations, step: int, offset: float) 
     if octaves < 2:
         return 0.0
     dilations = 2 ** np.arange(octaves + 1)
-    measured = np.log([max(variations.variation(signal, u), 1e-300) for u in dilations])
+    measured = np.log([max(variations.variation(signal, int(u)), 1e-300) for u in dilations])
     weights = len(signal) / (4.0 * dilations)
     hurst = offset + np.linspace(0, 1, 21)[:, None, None]
     floor = np.concatenate([[0], np.geomspace(1e-2, 1e5, 71)])[None, :, None]

@@ -84,7 +84,7 @@ class Projection:
 def _shifted_sum(rows: Array, weights: Array, shifts: Array, order: int) -> Array:
     """Σ weights[j] rows[j](k − shifts[j]), up to a polynomial of degree below `order`.
 
-    Rows are not periodic, so it is their differences, which are small at the ends, that are shifted.
+    Rows are not periodic, so their differences, which are small at the ends, are shifted instead.
     """
     if not shifts.any():
         return weights @ rows

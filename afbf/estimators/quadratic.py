@@ -20,7 +20,7 @@ from afbf.simulators.base import Simulator, lag_variogram
 @register("estimator", "quadratic_variations")
 @dataclass(frozen=True)
 class QuadraticVariations(Estimator):
-    """Ĥ = log(Vᵤ / Vᵥ) / 2 log(u / v), with Vᵤ the mean square of the signal filtered at dilation u.
+    """Ĥ = log(Vᵤ / Vᵥ) / 2 log(u / v), Vᵤ the mean square of the signal filtered at dilation u.
 
     Biermé and Richard (2008), Proposition 1.3. More than two dilations are combined by least
     squares. An image is read row by row, which gives the least of h(θ) whatever the direction.

@@ -134,7 +134,7 @@ class Radon(Estimator):
         return xr.DataArray(hurst, coords={"angle": angle_coordinate(self.angles)})
 
     def moments(self, model: Model, grid: Grid, method: Simulator | None) -> Moments:
-        """Projections on different directions share almost no frequency, so count as independent."""
+        """Different directions share almost no frequency, so they count as independent."""
         projections = tuple(self._projections(grid.shape, (1, 1)))
         additive = isinstance(model, AFBF) and (method is None or method.additive)
         parts = independent_parts(require_afbf(model)) if additive else [(1.0, model)]

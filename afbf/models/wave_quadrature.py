@@ -8,6 +8,7 @@ lets one seed give the same texture under every model.
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from numpy.polynomial.legendre import leggauss
@@ -57,7 +58,7 @@ def _rings(cutoff: float) -> Iterator[tuple[Array, Array, int]]:
     """Radii and weights of each radial panel, with the number of angular panels it needs."""
     nodes, weights = (_GAUSS[0] + 1) / 2, _GAUSS[1] / 2
     yield np.array([_LOGARITHMIC_EDGES[0] / 3]), np.array([_LOGARITHMIC_EDGES[0] / 3]), 1
-    for low, high in zip(_LOGARITHMIC_EDGES, _LOGARITHMIC_EDGES[1:], strict=False):
+    for low, high in pairwise(_LOGARITHMIC_EDGES):
         radii = low * (high / low) ** nodes
         yield radii, weights * radii * math.log(high / low), _FEWEST_PANELS if high > 1 else 2
     low = _LOGARITHMIC_EDGES[-1]

@@ -22,7 +22,7 @@ def relative_error(variogram: Array, target: Array) -> Array:
 
 
 def kolmogorov_distance(variogram: Array, target: Array) -> Array:
-    """sup |Φ₁ − Φ₂| for centred normal laws of these variances: taken where their densities cross."""
+    """sup |Φ₁ − Φ₂| for centred normal laws of these variances: where their densities cross."""
     ratio = np.divide(variogram, target, np.ones(target.shape), where=target > 0)
     ratio = np.maximum(ratio, 1e-300)
     crossing = np.sqrt(1 / special.exprel(np.log(ratio)))

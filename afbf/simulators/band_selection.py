@@ -60,7 +60,10 @@ def _candidates(largest: int) -> tuple[Array, Array]:
 
 @numba.njit(nogil=True, cache=True)
 def _cheapest_chain(theta: Array, cost: Array, epsilon: float) -> Array:
-    """Their Algorithm 1, with the minimum over each window kept in a monotone queue."""
+    """Their Algorithm 1, with the minimum over each window kept in a monotone queue.
+
+    Ties are common. Giving them to the nearer band reproduces the paper's counts.
+    """
     last = len(theta) - 1
     total = np.zeros(last + 1, np.int64)
     successor = np.zeros(last + 1, np.int64)

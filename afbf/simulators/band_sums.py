@@ -86,7 +86,7 @@ class BandSampler(Sampler):
         def sum_lane(lane: int) -> Array:
             rng, total = noise.stream(lane), np.zeros(self.shape)
             for length, bands in batches[lane::LANES]:
-                # Increments in single precision, summed in double: errors near 1e-7, at half the time.
+                # Single-precision increments, summed in double, err by 1e-7 and halve the time.
                 amplitudes = [noise_amplitudes(band.hurst, length, np.float32) for band in bands]
                 for band, values in zip(bands, draw_increments(amplitudes, rng), strict=True):
                     _add_band(total, values, band.deviation, band.step_x, band.step_y, True)

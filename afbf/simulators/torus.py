@@ -24,7 +24,7 @@ def fast_even_length(least: float) -> int:
 
 
 def masses_of_covariance(covariance: Array) -> Array:
-    """The spectrum of a 2-D covariance given at all y (in FFT order) and x from 0 to half a side."""
+    """The spectrum of a 2-D covariance at all y (in FFT order) and x from 0 to half a side."""
     workers = thread_count()
     half = fft.rfft(covariance, axis=0, norm="forward", workers=workers)
     return fft.hfft(half, axis=1, norm="forward", overwrite_x=True, workers=workers)

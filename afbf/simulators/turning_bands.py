@@ -147,5 +147,5 @@ def over_common_denominator(name: str, values: Array) -> tuple[Array, int]:
         denominator = math.lcm(denominator, fraction.denominator)
     raise AFBFError(
         f"{name} must be moderate fractions with a common denominator of at most "
-        f"{LARGEST_DENOMINATOR:,}, for turning bands to be exact. Round to multiples of 1/1024, say."
+        f"{LARGEST_DENOMINATOR:,}, for the bands to be exact. Round to multiples of 1/1024, say."
     )
