@@ -2,6 +2,7 @@
 
 import codecs
 import re
+import unicodedata
 from typing import BinaryIO
 
 import numpy as np
@@ -59,6 +60,7 @@ def _lines(data: bytes, encoding: str) -> list[str]:
             raise
         # Legacy code pages agree on digits, and nearly all of them on µ.
         text = data.decode("cp1252", "replace")
+    text = unicodedata.normalize("NFKC", text)
     for written, plain in _TYPOGRAPHY.items():
         text = text.replace(written, plain)
     return text.rstrip("\0").split("\n")

@@ -13,8 +13,8 @@ _MISSING = {"", "-", "--", "?", ".", "na", "n/a", "n.a.", "null", "none", "nodat
 _MISSING |= {"missing", "bad", "***", "#n/a", "#nv", "#num!", "#div/0!", "#value!", "<na>"}
 _MISSING |= {"1.#qnan", "-1.#qnan", "1.#ind", "-1.#ind", "nan(ind)", "-nan(ind)"}
 _GROUPED = {
-    ".": re.compile(r"[-+]?[1-9]\d{0,2}(?:[,'’ \xa0\u202f]\d{3})+(?:\.\d*)?"),
-    ",": re.compile(r"[-+]?[1-9]\d{0,2}(?:[.'’ \xa0\u202f]\d{3})+(?:,\d*)?"),
+    ".": re.compile(r"[-+]?[1-9]\d{0,2}(?:[,'’ ]\d{3})+(?:\.\d*)?"),
+    ",": re.compile(r"[-+]?[1-9]\d{0,2}(?:[.'’ ]\d{3})+(?:,\d*)?"),
 }
 _EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _FORTRAN_EXPONENT = re.compile(r"(?<=[\d.])[dD](?=[-+]\d)")
@@ -81,7 +81,7 @@ def detect(sample: list[str], request: Request) -> tuple[Dialect, list[list[str]
     if not rows:
         raise AFBFError(
             "it has no rows of numbers. Expected a matrix or x y z columns, separated by "
-            "commas, semicolons, tabs or spaces."
+            "commas, semicolons, tabs or spaces, with words in the first column only."
         )
     width = Counter(map(len, rows[::-1])).most_common(1)[0][0]
     rows = [cells for cells in rows if len(cells) == width]

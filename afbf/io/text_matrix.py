@@ -10,7 +10,7 @@ from afbf.io.lengths import from_axes
 from afbf.io.picture import Picture, Scale
 from afbf.io.request import Request
 from afbf.io.text_header import unit_in
-from afbf.io.text_table import Table, is_even
+from afbf.io.text_table import Table, counts, is_even
 
 # Fewer values than this fall into step by chance.
 _SHORTEST_RUN = 5
@@ -45,11 +45,6 @@ def _heading(table: Table, width: int) -> tuple[str, Array | None]:
     corner = " ".join(table.heading[:-width]).strip().lower()
     labels = np.array([table.dialect.number(cell) for cell in table.heading[-width:]], dtype=float)
     return corner, labels if is_even(labels) else None
-
-
-def counts(values: Array) -> bool:
-    """Whether these are 0, 1, 2, ... or 1, 2, 3, ..."""
-    return len(values) > 1 and values[0] in (0, 1) and bool((np.diff(values) == 1).all())
 
 
 def _stands_out(edge: Array, inner: Array) -> bool:

@@ -11,8 +11,7 @@ from afbf.io.lengths import from_axes
 from afbf.io.picture import Picture
 from afbf.io.request import Request
 from afbf.io.text_header import unit_in
-from afbf.io.text_matrix import counts
-from afbf.io.text_table import Table
+from afbf.io.text_table import Table, counts
 
 _X = re.compile(r"(?:x|col|column|lon|longitude|easting)(?![a-z\d])", re.IGNORECASE)
 _Y = re.compile(r"(?:y|row|lat|latitude|northing)(?![a-z\d])", re.IGNORECASE)
@@ -37,10 +36,13 @@ def points_picture(table: Table, request: Request) -> Picture | None:
     xs, ys = ([k for k, name in enumerate(names) if axis.match(name)] for axis in (_X, _Y))
     is_named = len(xs) == len(ys) == 1 and width >= 3
     is_certain = is_named or request.layout == "xyz"
-    if not is_certain and not (3 <= width <= _MOST_COLUMNS and len(table.values) > width):
+    if not is_certain and not (width <= _MOST_COLUMNS and len(table.values) > max(width, 3)):
         return None
     if width < 3:
-        raise AFBFError("it has fewer than three columns. Write x, y and a value on each line.")
+        raise AFBFError(
+            "it has fewer than three columns. Write x, y and a value on each line, "
+            'or pass layout="matrix" if every column holds pixels.'
+        )
     filled = ~np.isnan(table.values).all(axis=1)
     values, numbers = table.values[filled], table.line_numbers[filled]
     skipped = int(width > 3 and counts(values[:, 0]))

@@ -11,6 +11,7 @@ from afbf.io.request import Request, check_size
 from afbf.io.text_dialect import Dialect, detect
 
 _COMMENT = re.compile(r"\s*(?:$|#(?!N/A|NV|NUM!|DIV/0!|VALUE!)|%|//|!)")
+_SUMMARY = re.compile(r"\s*(?:totals?|sum|mean|average)\W*", re.IGNORECASE)
 _SAMPLED_LINES = 60
 _BLOCK_CHARACTERS = 1_000_000
 
@@ -64,6 +65,9 @@ def _is_data(cells: list[str], dialect: Dialect, width: int, named: bool) -> boo
     """Lenient, so that a faulty first or last row is reported rather than skipped as a title."""
     values = [dialect.number(cell) for cell in cells if cell.strip()]
     count = len(values) - values.count(None)
+    # Dashes alone are a rule or a row of units, not a row of missing values.
+    if _SUMMARY.fullmatch(cells[0]) or not "".join(cells[named:]).strip("- "):
+        return False
     if 2 * len(cells) <= width or (len(cells) < width - 1 and len(cells) <= 3):
         return False
     if dialect.number(cells[0]) is None and not named:
@@ -84,8 +88,15 @@ def _labels_columns(cells: list[str], dialect: Dialect, width: int, named: bool)
         cells = cells[1:] if named or cells[0].strip() else []
     elif len(cells) != width - 1:
         return False
-    numbers = [dialect.number(cell) for cell in cells if cell.strip()]
-    return len(numbers) >= width - 2 and is_even(np.array(numbers, dtype=float))
+    numbers = np.array([dialect.number(cell) for cell in cells if cell.strip()], dtype=float)
+    if len(numbers) < max(width - 2, 3):
+        return False
+    return is_even(numbers) if len(numbers) > 3 else counts(numbers)
+
+
+def counts(values: Array) -> bool:
+    """Whether these are 0, 1, 2, ... or 1, 2, 3, ..."""
+    return len(values) > 1 and values[0] in (0, 1) and bool((np.diff(values) == 1).all())
 
 
 def is_even(values: Array, slack: float = 0.05) -> bool:

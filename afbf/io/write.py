@@ -95,20 +95,9 @@ def _notes(array: xr.DataArray) -> dict[str, str]:
 
 
 def _write_netcdf(array: xr.DataArray, path: Path) -> None:
-    usable = isinstance(array.name, str) and array.name.isidentifier()
-    is_free = usable and array.name not in (*array.dims, *array.coords)
-    array = array.drop_encoding().rename(array.name if is_free else "field")
-    if array.dtype == np.float16:
-        array = array.astype(np.float32)
-    for holder in (array, *(array[name] for name in array.coords)):
-        holder.attrs = {str(key): _attribute(value) for key, value in holder.attrs.items()}
-    array.attrs = {**provenance(), **array.attrs}
-    array.to_netcdf(path, engine="h5netcdf")
+    from afbf.io.netcdf_out import write_netcdf
 
-
-def _attribute(value: Any) -> Any:
-    is_numeric = isinstance(value, int | float | np.number | np.ndarray)
-    return value if is_numeric and np.asarray(value).dtype.kind in "fiu" else printable(str(value))
+    write_netcdf(array, _slabs(array), path)
 
 
 def _write_npy(array: xr.DataArray, path: Path) -> None:
