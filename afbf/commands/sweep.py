@@ -1,0 +1,58 @@
+"""Run the study in a sweep file, or resume it, and save the result as netCDF."""
+
+import argparse
+import sys
+from pathlib import Path
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("spec", metavar="SPEC", help="a sweep file, a result, or a preset's name")
+    parser.add_argument(
+        "-o", "--out", metavar="OUT.nc", help="the result (default: SPEC's name with .nc, here)"
+    )
+    where = parser.add_mutually_exclusive_group()
+    where.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
+    where.add_argument("--workers", type=int, metavar="N", help="threads (default: one per core)")
+    parser.add_argument("--samples", type=int, metavar="N", help="instead of SPEC's; 0 predicts")
+    parser.add_argument("--overwrite", action="store_true", help="replace another study's result")
+    parser.add_argument("--check", action="store_true", help="check and count, without running")
+    parser.add_argument("-q", "--quiet", action="store_true", help="show no progress bar")
+
+
+def run(args: argparse.Namespace) -> int:
+    """0 if every cell has its numbers, 1 if some failed."""
+    from afbf.sweeps import Study, presets, sweep
+    from afbf.sweeps.output import checkpoint_path
+    from afbf.sweeps.plan import Plan
+
+    named = {} if Path(args.spec).suffix or Path(args.spec).is_file() else presets()
+    study = named.get(args.spec) or Study.load(args.spec)
+    if args.samples is not None:
+        keep = study.keep_estimates and args.samples > 0
+        study = study.replace(samples=args.samples, keep_estimates=keep)
+    size = f"{study.cell_count:,} cells, {study.field_count:,} fields"
+    if args.check:
+        plan = Plan(study)
+        print(f"{args.spec}: {study.mode.replace('_', ' ')} study, {size}")
+        for reason in dict.fromkeys(plan.refused.values()):
+            print(f"Some cells cannot be run: {reason}", file=sys.stderr)
+        return int(bool(plan.refused))
+    out = args.out or f"{Path(args.spec).stem.removesuffix('.partial')}.nc"
+    try:
+        result = sweep(
+            study,
+            out=out,
+            client=args.scheduler,
+            workers=args.workers,
+            overwrite=args.overwrite,
+            progress=not args.quiet,
+        )
+    except KeyboardInterrupt:
+        if (checkpoint := checkpoint_path(out)).exists():
+            print(f"Saved {checkpoint.name}. The same command resumes from it.", file=sys.stderr)
+        raise
+    failed = int((result["status"] == "failed").sum())
+    failed_fits = int(result["failed_fits"].sum()) if study.samples else 0
+    counts = {"cells failed": failed, "fits failed": failed_fits}
+    print(f"{out}: {size}" + "".join(f", {n:,} {what}" for what, n in counts.items() if n))
+    return int(failed > 0)

@@ -1,0 +1,133 @@
+"""Everything that is known so far about a study's cells."""
+
+import threading
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from afbf.core.grids import Array
+from afbf.estimators.base import Moments
+from afbf.simulators.convergence import BAND_STATISTICS, ERRORS
+from afbf.simulators.turning_bands import TurningBands
+from afbf.sweeps import tally
+from afbf.sweeps.plan import Plan
+from afbf.sweeps.study import Cell
+from afbf.sweeps.tasks import Failure, Fit
+
+DONE, FAILED, PENDING = "done", "failed", "pending"
+
+
+class Ledger:
+    """Arrays with one row per cell. All are variables of the result, so a result can refill it."""
+
+    def __init__(self, plan: Plan) -> None:
+        self.plan = plan
+        #: Held while writing, since a dashboard may ask for the result from another thread.
+        self.lock = threading.RLock()
+        self.arrays: dict[str, Array] = {}
+        self.dims: dict[str, tuple[str, ...]] = {}
+        study, reading = plan.study, plan.dim
+        self._add("status", PENDING)
+        self._add("reason", "")
+        if study.mode == "sampled":
+            self._add("warning", "")
+            for name in ("fits", "failed_fits", "warned_fits"):
+                self._add(name, 0)
+            self._add("tally", 0.0, reading, "term")
+            if plan.pair:
+                self._add("difference_tally", 0.0, "term")
+            if study.keep_estimates:
+                self._add("estimate", np.nan, reading, "sample")
+        elif study.mode == "predicted":
+            self._add("bias", np.nan, reading)
+            self._add("variance", np.nan, reading)
+            if plan.pair:
+                self._add("difference_std", np.nan)
+        else:
+            banded = any(isinstance(cell.simulator, TurningBands) for cell in plan.rows)
+            for name in [*ERRORS, *BAND_STATISTICS]:
+                if banded or name not in ("rate_bound", *BAND_STATISTICS):
+                    self._add(name, np.nan)
+        for cell, reason in plan.refused.items():
+            self.fail(cell, reason)
+
+    def _add(self, name: str, blank: Any, *dims: str) -> None:
+        plan = self.plan
+        sizes = {plan.dim: len(plan.labels), "term": len(tally.TERMS), "sample": plan.study.samples}
+        shape = (plan.study.cell_count, *(sizes[dim] for dim in dims))
+        self.arrays[name] = np.full(shape, blank, object if isinstance(blank, str) else None)
+        self.dims[name] = dims
+
+    def get(self, name: str, cell: Cell) -> Any:
+        return self.arrays[name][self.plan.rows[cell][0]]
+
+    def set(self, cell: Cell, **values: Any) -> None:
+        with self.lock:
+            for name, value in values.items():
+                self.arrays[name][self.plan.rows[cell]] = value
+
+    def count(self, status: str) -> int:
+        return int((self.arrays["status"] == status).sum())
+
+    def pending(self) -> list[Cell]:
+        return [cell for cell in self.plan.rows if self.get("status", cell) == PENDING]
+
+    def fail(self, cell: Cell, reason: str) -> None:
+        if self.get("status", cell) == PENDING:
+            self.set(cell, status=FAILED, reason=reason)
+
+    def _spread(self, cell: Cell, values: Array, blank: Any = np.nan) -> Array:
+        """Values whose last axis is the cell's own readings, on the study's columns."""
+        spread = np.full((*values.shape[:-1], len(self.plan.labels)), blank)
+        spread[..., self.plan.columns[cell]] = values
+        return spread
+
+    def record_exact(self, cell: Cell, result: Moments | dict[str, float] | Failure) -> None:
+        if isinstance(result, Failure):
+            return self.fail(cell, result.reason)
+        values: dict[str, Any] = (
+            self._predicted(cell, result) if isinstance(result, Moments) else result
+        )
+        self.set(cell, **values, status=DONE)
+
+    def _predicted(self, cell: Cell, moments: Moments) -> dict[str, Any]:
+        plan, own = self.plan, self.plan.columns[cell]
+        values = {
+            "bias": self._spread(cell, moments.mean) - plan.truth[plan.rows[cell][0]],
+            "variance": self._spread(cell, np.diag(moments.covariance)),
+        }
+        if plan.pair and set(plan.pair) <= set(own):
+            (h, v), matrix = map(own.index, plan.pair), moments.covariance
+            values["difference_std"] = np.sqrt(
+                max(matrix[h, h] + matrix[v, v] - 2 * matrix[h, v], 0)
+            )
+        return values
+
+    def record_fits(self, cell: Cell, fits: Sequence[Fit], warning: str) -> None:
+        """Add the fits of the samples that come next for this cell."""
+        plan, start = self.plan, int(self.get("fits", cell))
+        missing = np.full((3, len(plan.columns[cell])), np.nan)
+        readings = np.array([missing if fit.readings is None else fit.readings for fit in fits])
+        estimates, lower, upper = self._spread(cell, readings).transpose(1, 0, 2)
+        truth = plan.truth[plan.rows[cell][0]]
+        reasons = [fit.reason for fit in fits if fit.reason]
+        covered = (lower <= truth) & (truth <= upper)
+        values: dict[str, Any] = {
+            "tally": tally.added(self.get("tally", cell), estimates, covered),
+            "fits": start + len(fits),
+            "failed_fits": self.get("failed_fits", cell) + len(reasons),
+            "warned_fits": self.get("warned_fits", cell) + sum(fit.warned for fit in fits),
+            "reason": self.get("reason", cell) or next(iter(reasons), ""),
+            "warning": warning,
+        }
+        if plan.pair:
+            difference = -np.diff(estimates[:, plan.pair])
+            before, no_interval = self.get("difference_tally", cell), np.zeros((len(fits), 1), bool)
+            values["difference_tally"] = tally.added(before[None], difference, no_interval)[0]
+        if values["fits"] == plan.study.samples:
+            values["status"] = DONE if values["tally"][:, 1].any() else FAILED
+        with self.lock:
+            if plan.study.keep_estimates:
+                self.arrays["estimate"][plan.rows[cell], :, start : values["fits"]] = estimates.T
+            self.set(cell, **values)

@@ -1,0 +1,61 @@
+"""Workers in this process, on Dask's threaded scheduler."""
+
+import threading
+from collections.abc import Hashable
+from concurrent.futures import Future, ThreadPoolExecutor
+from functools import partial
+from queue import SimpleQueue
+
+from afbf.sweeps.tasks import Batch, Outcome, run_batch
+
+
+class LocalWorkers:
+    """One long Dask task per worker, fed with batches: their sizes are not known in advance.
+
+    Threads need no `__main__` guard, share each set-up and cannot outlive the process. The pool
+    is the sweep's own, so sweeps that run at once do not hold each other up.
+    """
+
+    def __init__(self, count: int) -> None:
+        self._inboxes: list[SimpleQueue] = [SimpleQueue() for _ in range(count)]
+        self._closed = threading.Event()
+        self._thread = threading.Thread(target=self._compute, name="afbf-sweep", daemon=True)
+
+    def __enter__(self) -> "LocalWorkers":
+        # Here rather than in the thread, where a failure would leave the sweep waiting.
+        import dask.threaded  # noqa: F401
+
+        self._thread.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._closed.set()
+        for inbox in self._inboxes:
+            inbox.put(None)
+        # A set-up cannot be interrupted, and is left to end by itself.
+        self._thread.join(0.5)
+
+    def _compute(self) -> None:
+        import dask.threaded
+
+        graph = {f"lane-{n}": (partial(self._serve, box),) for n, box in enumerate(self._inboxes)}
+        with ThreadPoolExecutor(len(graph), "afbf-sweep") as pool:
+            dask.threaded.get(graph, list(graph), pool=pool, chunksize=1, callbacks=())
+
+    def _serve(self, inbox: SimpleQueue) -> None:
+        for batch, future in iter(inbox.get, None):
+            try:
+                future.set_result(run_batch(batch, self._closed.is_set))
+            except BaseException as error:
+                future.set_exception(error)
+
+    def lanes(self) -> list[Hashable]:
+        return list(self._inboxes)
+
+    def submit(self, lane: SimpleQueue, batch: Batch) -> Future[Outcome]:
+        future: Future[Outcome] = Future()
+        lane.put((batch, future))
+        return future
+
+    def outcome(self, future: Future[Outcome], batch: Batch) -> Outcome:
+        return future.result()

@@ -1,0 +1,112 @@
+"""What each cell of a study aims at, and which cells cannot be run at all."""
+
+from functools import cache
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from afbf.core.errors import AFBFError
+from afbf.core.grids import Array, Grid, angle_coordinate, labelled
+from afbf.estimators.base import Estimator
+from afbf.models.base import require_plane_field
+from afbf.sweeps.study import Cell, Study
+
+MOST_READINGS = 2_000_000
+MOST_ESTIMATES = 20_000_000
+
+
+class Plan:
+    """A study's distinct cells, laid out in rows (the axes, flattened) and columns (readings).
+
+    Estimators may read different angles, so the columns are the union of them all.
+    """
+
+    def __init__(self, study: Study) -> None:
+        self.study = study
+        self.rows: dict[Cell, list[int]] = {}
+        for row, cell in enumerate(study.cells()):
+            self.rows.setdefault(cell, []).append(row)
+        self.refused: dict[Cell, str] = {}
+        truths = self._truths()
+        if len(self.refused) == len(self.rows):
+            raise AFBFError(next(iter(self.refused.values())))
+        labels = {label for own, _ in truths.values() for label in own}
+        self.dim = "parameter" if any(isinstance(label, str) for label in labels) else "angle"
+        own_keys = {cell: [self.key(label) for label in own] for cell, (own, _) in truths.items()}
+        self.labels = {self.key(label): label for own, _ in truths.values() for label in own}
+        if self.dim == "angle":
+            self.labels = dict(sorted(self.labels.items()))
+        self._check_size()
+        self._column = {key: column for column, key in enumerate(self.labels)}
+        self.columns = {cell: [self._column[k] for k in keys] for cell, keys in own_keys.items()}
+        self.truth = np.full((study.cell_count, len(self.labels)), np.nan)
+        for cell, (_, values) in truths.items():
+            self.truth[np.ix_(self.rows[cell], self.columns[cell])] = values
+        pair = [self._column.get(self.key(angle)) for angle in (0.0, np.pi / 2)]
+        #: The columns of the horizontal and the vertical reading, if the study has both.
+        self.pair = [] if None in pair else pair
+
+    def _truths(self) -> dict[Cell, tuple[list[Any], Array]]:
+        @cache
+        def truth(estimator: Estimator, model: Any) -> tuple[list[Any], Array]:
+            aim = estimator.truth(model)
+            return aim.coords.variables[aim.dims[0]].values.tolist(), aim.values
+
+        truths = {}
+        for cell in self.rows:
+            try:
+                _check(cell, self.study.mode)
+                if cell.estimator is not None:
+                    truths[cell] = truth(cell.estimator, cell.model)
+            except AFBFError as error:
+                self.refused[cell] = str(error)
+        return truths
+
+    def key(self, label: Any) -> Any:
+        """What identifies a column. Beside named parameters, an angle becomes a name too."""
+        if isinstance(label, str):
+            return label
+        if self.dim == "parameter":
+            return angle_name(label)
+        return round(label, 10) + 0
+
+    def coordinate(self) -> xr.Variable:
+        if self.dim == "angle":
+            return angle_coordinate(list(self.labels.values()))
+        return labelled("parameter", list(self.labels), "estimated parameter")
+
+    def _check_size(self) -> None:
+        readings = self.study.cell_count * len(self.labels)
+        if readings > MOST_READINGS:
+            raise AFBFError(
+                f"axes make {readings:,} readings (cells × angles), and the limit is "
+                f"{MOST_READINGS:,}. Use fewer values, or split the study."
+            )
+        if self.study.keep_estimates and readings * self.study.samples > MOST_ESTIMATES:
+            raise AFBFError(
+                f"keep_estimates would keep {readings * self.study.samples:,} numbers, and the "
+                f"limit is {MOST_ESTIMATES:,}. Remove it, or lower samples."
+            )
+
+
+def angle_name(angle: float) -> str:
+    return f"hurst({round(np.degrees(angle), 6) + 0:.9g}°)"
+
+
+def _check(cell: Cell, mode: str) -> None:
+    grid, part = Grid.of(cell.shape, ndim=len(cell.shape)), "model"
+    try:
+        if cell.estimator is None:
+            require_plane_field(cell.model, "A study without an estimator")
+        else:
+            part = "estimator"
+            cell.estimator.check(cell.model, grid)
+            if mode == "predicted" and type(cell.estimator).moments is Estimator.moments:
+                name = type(cell.estimator).__name__
+                raise AFBFError(f"{name} has no predicted moments. Set samples to 2 or more.")
+        if cell.simulator is not None:
+            part = "simulator"
+            cell.simulator.check(cell.model, grid)
+    except AFBFError as error:
+        raise AFBFError(f"{part}, at shape {grid}: {error}") from None

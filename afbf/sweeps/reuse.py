@@ -1,0 +1,107 @@
+"""Taking over the cells of an earlier result."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from afbf.core.errors import AFBFError
+from afbf.core.version import __version__
+from afbf.sweeps.ledger import DONE, FAILED, PENDING, Ledger
+from afbf.sweeps.plan import Plan, angle_name
+from afbf.sweeps.study import Cell, Study
+
+
+class Earlier:
+    """A result, seen from the study that is about to run."""
+
+    def __init__(self, result: xr.Dataset, plan: Plan) -> None:
+        self._result, self._plan = result, plan
+        self._study = old = Study.of_result(result)
+        # Without samples the seed plays no part.
+        seed = old.seed if old.samples else plan.study.seed
+        self._cells = [cell._replace(seed=seed) for cell in old.cells()]
+
+    def _incompatibility(self) -> str:
+        old, new = self._study, self._plan.study
+        if old.mode != new.mode:
+            return f"it is a {old.mode} study and this is a {new.mode} one".replace("_", " ")
+        if old.samples and old.seed != new.seed:
+            return f"its seed is {old.seed}"
+        if (version := self._result.attrs.get("afbf_version")) != __version__:
+            return f"afbf {version} made it, and this is {__version__}"
+        return ""
+
+    def loss(self) -> str:
+        """Why the new result would not hold all of this one; empty if it would."""
+        old, new = self._study, self._plan.study
+        if cause := self._incompatibility():
+            return cause
+        if old.samples > new.samples:
+            return f"it has samples = {old.samples}"
+        if old.keep_estimates and not new.keep_estimates:
+            return "it has keep_estimates = true"
+        if absent := [cell for cell in self._cells if cell not in self._plan.rows]:
+            for position, part in enumerate(Cell._fields):
+                if absent[0][position] not in {cell[position] for cell in self._plan.rows}:
+                    return f"it has cells with another {part}"
+            return "it has cells that these axes leave out"
+        return ""
+
+    def copy_to(self, ledger: Ledger) -> None:
+        """Fill the cells that this result took further than `ledger` has."""
+        new = self._plan.study
+        if self._incompatibility() or (new.keep_estimates and not self._study.keep_estimates):
+            return
+        try:
+            arrays = self._arrays(ledger)
+        except (KeyError, ValueError) as error:
+            raise AFBFError(
+                "The earlier result has been cut or edited, so its cells cannot be reused. "
+                "Use the file as the sweep wrote it."
+            ) from error
+        for row, cell in enumerate(self._cells):
+            if cell not in self._plan.rows or ledger.get("status", cell) == DONE:
+                continue
+            values = {name: array[row] for name, array in arrays.items()}
+            if not new.samples:
+                if values["status"] == DONE:
+                    ledger.set(cell, **values)
+            # A cell with no estimate at all starts again, in case the cause has gone.
+            elif ledger.get("fits", cell) < values["fits"] <= new.samples and values["tally"].any():
+                self._continue(ledger, cell, values)
+
+    def _continue(self, ledger: Ledger, cell: Cell, values: dict[str, Any]) -> None:
+        if values["status"] == FAILED and not values["failed_fits"]:
+            values["reason"] = ""
+        values["status"] = DONE if values["fits"] == self._plan.study.samples else PENDING
+        if values["status"] == PENDING and cell in self._plan.refused:
+            values |= {"status": FAILED, "reason": self._plan.refused[cell]}
+        ledger.set(cell, **values)
+
+    def _arrays(self, ledger: Ledger) -> dict[str, Any]:
+        """The earlier variables in the ledger's layout."""
+        plan, result, axes = self._plan, self._result, self._study.axes
+        if any(result[name].values.tolist() != values for name, values in axes.items()):
+            raise ValueError("the axes are not the study's")
+        if plan.labels:
+            dim = "angle" if "angle" in result.dims else "parameter"
+            keys = [plan.key(label) for label in result[dim].values.tolist()]
+            if dim == "parameter" and plan.dim == "angle":
+                by_name = {angle_name(angle): key for key, angle in plan.labels.items()}
+                result = result.sel(parameter=[name for name in keys if name in by_name])
+                keys = [by_name[name] for name in keys if name in by_name]
+            result = result.assign_coords({dim: keys}).rename({dim: plan.dim})
+            result = result.reindex({plan.dim: list(plan.labels)}, fill_value={"tally": 0.0})
+        if plan.study.keep_estimates:
+            result = result.reindex(sample=np.arange(plan.study.samples))
+        arrays = {}
+        for name, dims in ledger.dims.items():
+            if name in result or not name.startswith(_OPTIONAL):
+                values = result[name].transpose(*axes, *dims).values
+                arrays[name] = values.reshape(len(self._cells), *ledger.arrays[name].shape[1:])
+        return arrays
+
+
+#: Variables that a result has only if some cell calls for them.
+_OPTIONAL = ("difference_", "rate_bound", "epsilon_theta", "delta_theta", "bands", "cost")
