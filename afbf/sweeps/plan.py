@@ -43,9 +43,9 @@ class Plan:
         self.truth = np.full((study.cell_count, len(self.labels)), np.nan)
         for cell, (_, values) in truths.items():
             self.truth[np.ix_(self.rows[cell], self.columns[cell])] = values
-        pair = [self._column.get(self.key(angle)) for angle in (0.0, np.pi / 2)]
+        pair = [self.key(angle) for angle in (0.0, np.pi / 2)]
         #: The columns of the horizontal and the vertical reading, if the study has both.
-        self.pair = [] if None in pair else pair
+        self.pair = [self._column[key] for key in pair] if set(pair) <= set(self.labels) else []
 
     def _truths(self) -> dict[Cell, tuple[list[Any], Array]]:
         @cache

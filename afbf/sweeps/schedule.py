@@ -130,7 +130,9 @@ class Schedule:
             zip(job.cells, self._starts(job.cells), strict=True)
         ):
             steps = outcome.steps[start - job.entered :]
-            results = [step if isinstance(step, Failure) else step[position] for step in steps]
+            results: list[Any] = [
+                step if isinstance(step, Failure) else step[position] for step in steps
+            ]
             if fits := list(takewhile(lambda result: isinstance(result, Fit), results)):
                 self._ledger.record_fits(cell, fits, outcome.warning)
             if len(fits) < len(results):

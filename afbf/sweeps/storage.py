@@ -95,4 +95,8 @@ def result_bytes(result: xr.Dataset) -> bytes:
     True
     """
     description_of(result)
-    return bytes(result.to_netcdf(engine="h5netcdf"))
+    file = io.BytesIO()
+    # `to_netcdf` would take a lock on the default Dask cluster, which may be the thing that broke.
+    with xr.backends.H5NetCDFStore.open(file, mode="w", lock=False) as store:
+        result.compute().dump_to_store(store)
+    return file.getvalue()
