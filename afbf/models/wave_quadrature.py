@@ -24,6 +24,7 @@ _NODES = 8
 _PHASE_PER_PANEL = 12.0
 _LOGARITHMIC_EDGES = (1e-3, 0.03, 0.5, 3.0)
 _FEWEST_PANELS = 4
+_NARROWEST_GAP = 0.05
 _FINEST_DIVISION = 32
 _GAUSS, _FINE_GAUSS = leggauss(_NODES), leggauss(12)
 
@@ -33,6 +34,7 @@ class Waves:
     xi1: Array
     xi2: Array
     mass: Array
+    leave_directions_empty: bool = False
 
 
 def low_pass(s: Array | float) -> Array:
@@ -51,7 +53,14 @@ def coarse_waves(model: PlaneField, side: float, cutoff: float) -> Waves:
             radial = radial * _innermost_factor(model, r, theta, density)
         theta, mass = _gauss_rules(theta, 2 * radial * density * arc_length)
         parts.append([(r * np.cos(theta)).ravel(), (r * np.sin(theta)).ravel(), mass.ravel()])
-    return Waves(*np.concatenate(parts, axis=1))
+    xi1, xi2, mass = np.concatenate(parts, axis=1)
+    return Waves(xi1, xi2, mass, has_empty_directions(model, side))
+
+
+def has_empty_directions(model: PlaneField, side: float) -> bool:
+    theta, arc_length = _fine_angles(1, model.breaks)
+    density = model.density(10 / side * np.cos(theta), 10 / side * np.sin(theta))
+    return bool(arc_length[density == 0].sum() > _NARROWEST_GAP)
 
 
 def _rings(cutoff: float) -> Iterator[tuple[Array, Array, int]]:

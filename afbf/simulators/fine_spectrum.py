@@ -6,6 +6,7 @@ FFT is a circulant embedding: where no mass comes out negative, the simulation i
 
 import numba
 import numpy as np
+from scipy import special
 
 from afbf.core.grids import Array, Grid
 from afbf.models.base import PlaneField
@@ -15,6 +16,9 @@ from afbf.simulators.wave_field import wave_variogram
 
 _MARGIN = 1.1
 _FARTHEST_LENDER = 24
+# A short taper rings far into directions that hold no power, where an estimator would see nothing
+# else. Such a model cannot be embedded exactly anyway, so its taper starts inside the grid.
+_EARLY_TAPER = 0.4
 
 
 def torus_shape(grid: Grid) -> tuple[int, ...]:
@@ -24,9 +28,10 @@ def torus_shape(grid: Grid) -> tuple[int, ...]:
 
 
 def _taper(lag: Array, needed: float, available: int) -> Array:
-    """1 on the lags that the grid uses, falling to 0 at half the torus."""
+    """1 up to `needed`, falling to 0 at half the torus. The longer the fall, the smoother."""
     share = np.clip((np.abs(lag) - needed) / (available - needed), 0, 1)
-    return np.cos(np.pi / 2 * share) ** 2
+    order = 5 if needed < available / 2 else 2
+    return 1 - special.betainc(order, order, share)
 
 
 def masses_from_variogram(
@@ -45,8 +50,9 @@ def masses_from_variogram(
     needed_y, needed_x = (max(n, max(grid.shape) / 2) - 1 for n in grid.shape)
     sill = remainder[:, int(needed_x) :].mean()
     covariance = np.subtract(sill, remainder, out=remainder)
-    covariance *= _taper(x, needed_x, width // 2)
-    covariance *= _taper(y, needed_y, height // 2)[:, None]
+    start = _EARLY_TAPER if waves.leave_directions_empty else 1
+    covariance *= _taper(x, start * needed_x, width // 2)
+    covariance *= _taper(y, start * needed_y, height // 2)[:, None]
     return masses_of_covariance(covariance), target, wanted
 
 

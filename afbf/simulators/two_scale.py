@@ -1,6 +1,7 @@
 """The default simulator: a few thousand long waves, and one FFT for everything finer."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
@@ -10,14 +11,15 @@ from afbf.core.descriptions import register
 from afbf.core.grids import Array, Grid
 from afbf.core.seeds import Noise
 from afbf.models.base import Model, PlaneField, require_plane_field
-from afbf.models.wave_quadrature import Waves, coarse_waves
+from afbf.models.wave_quadrature import Waves, coarse_waves, has_empty_directions
 from afbf.simulators.base import Sampler, Simulator
 from afbf.simulators.fine_spectrum import masses_from_variogram, remove_negatives, torus_shape
 from afbf.simulators.torus import TorusField, as_image
 from afbf.simulators.wave_field import WaveField, wave_variogram
 
 #: The frequencies R, in radians per side, at which the two scales may be split.
-_CUTOFFS = (24.0, 48.0)
+_CUTOFFS = (24.0, 48.0, 96.0)
+_MOST_WAVES = 40_000
 _MAX_TO_MEAN_ERROR = 20
 
 
@@ -74,8 +76,7 @@ class TwoScale(Simulator):
 
     def prepare(self, model: Model, grid: Grid) -> Sampler:
         field = require_plane_field(model, "TwoScale")
-        for cutoff in _CUTOFFS:
-            waves = coarse_waves(field, grid.extent, cutoff)
+        for waves in _ever_more_waves(field, grid.extent):
             fine, mean, most = _embedded(field, grid, waves)
             if max(most, mean * _MAX_TO_MEAN_ERROR) <= self.tolerance:
                 return _TwoScaleSampler(WaveField.of(waves, grid), fine, grid, "")
@@ -85,6 +86,14 @@ class TwoScale(Simulator):
             "epsilon does better on narrow cones; compare them with afbf.simulation_error."
         )
         return _TwoScaleSampler(WaveField.of(waves, grid), fine, grid, caution)
+
+
+def _ever_more_waves(model: PlaneField, side: float) -> Iterator[Waves]:
+    for cutoff in _CUTOFFS[has_empty_directions(model, side) :]:
+        waves = coarse_waves(model, side, cutoff)
+        yield waves
+        if 3 * np.count_nonzero(waves.mass) > _MOST_WAVES:  # The next has three times as many.
+            return
 
 
 def _embedded(model: PlaneField, grid: Grid, waves: Waves) -> tuple[TorusField, float, float]:
