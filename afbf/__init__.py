@@ -8,6 +8,12 @@ from afbf.estimators.estimate import estimate
 from afbf.estimators.predict import predict
 from afbf.estimators.quadratic import QuadraticVariations
 from afbf.estimators.radon import Radon
+from afbf.estimators.summary import summary
+from afbf.estimators.whittle.estimator import Whittle
+from afbf.estimators.whittle.fitted import fitted_model
+from afbf.estimators.whittle.isotropy import isotropy_test
+from afbf.estimators.whittle.local import local_maps
+from afbf.io import read_image, read_volume, write_image
 from afbf.models.deformed import Deformed
 from afbf.models.fields import AFBF, elementary, isotropic, two_cone
 from afbf.models.variogram import variogram
@@ -22,6 +28,7 @@ from afbf.simulators.spectral import Spectral
 from afbf.simulators.stein import Stein
 from afbf.simulators.turning_bands import TurningBands
 from afbf.simulators.two_scale import TwoScale
+from afbf.sweeps import sweep
 
 __all__ = [
     "AFBF",
@@ -34,6 +41,7 @@ __all__ = [
     "Stein",
     "TurningBands",
     "TwoScale",
+    "Whittle",
     "__version__",
     "adequacy",
     "choose_epsilon",
@@ -42,15 +50,23 @@ __all__ = [
     "elementary",
     "estimate",
     "fbm",
+    "fitted_model",
     "from_description",
     "isotropic",
+    "isotropy_test",
+    "local_maps",
     "predict",
     "profiles",
     "pseudo_polar_grid",
+    "read_image",
+    "read_volume",
     "select_bands",
     "simulate",
     "simulate_at",
     "simulation_error",
+    "summary",
+    "sweep",
     "two_cone",
     "variogram",
+    "write_image",
 ]

@@ -27,8 +27,8 @@ class Moments:
     covariance: Array
 
 
-class Estimator(ABC):
-    """A way to read parameters from data. Subclasses are frozen dataclasses."""
+class Measurement(ABC):
+    """Anything that `estimate` can apply to one input, and so to a stack of them."""
 
     #: Dimensions of one input: 1 for a signal, 2 for an image, 3 for a volume.
     ndim: ClassVar[int] = 2
@@ -36,10 +36,6 @@ class Estimator(ABC):
     def input_ndim(self, dims: tuple[Any, ...]) -> int:
         """How many of the dimensions named `dims` make up one input."""
         return self.ndim
-
-    def check(self, model: Model, grid: Grid) -> None:
-        """Refuse a model or grid that it cannot be tried on, without doing the work."""
-        self.truth(model)
 
     @abstractmethod
     def fit(self, raster: Raster) -> xr.Dataset:
@@ -49,6 +45,14 @@ class Estimator(ABC):
         string `warning` holds one caution per line and is empty when there is none: `fit`
         itself never warns.
         """
+
+
+class Estimator(Measurement):
+    """A measurement with a true value to aim at. Subclasses are frozen dataclasses."""
+
+    def check(self, model: Model, grid: Grid) -> None:
+        """Refuse a model or grid that it cannot be tried on, without doing the work."""
+        self.truth(model)
 
     @abstractmethod
     def truth(self, model: Model) -> xr.DataArray:

@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from afbf.core.descriptions import from_description, provenance
+from afbf.core.descriptions import provenance
 from afbf.core.errors import AFBFError, AFBFWarning
 from afbf.core.grids import DIMS, Array
 from afbf.core.rasters import Raster, oriented, pixel_size
 from afbf.core.threads import serial_blas, thread_map
-from afbf.estimators.base import Estimator, require_estimator
+from afbf.estimators.base import Estimator, Measurement, require_estimator
+from afbf.estimators.whittle.estimator import Whittle
 
 _LAZY_TEXT = "<U2000"
 _MOST_CAUTIONS = 5
@@ -45,36 +46,39 @@ def estimate(data: Any, estimator: Estimator | None = None, *, mask: Any = None)
     >>> estimate(field, afbf.Radon(subsample=1)).hurst.sizes
     Frozen({'angle': 2})
     """
-    result = estimate_quietly(data, estimator, mask)
-    if result["warning"].chunks is None:
-        warn_of(result["warning"].values)
+    chosen = Whittle() if estimator is None else require_estimator(estimator)
+    result = estimate_quietly(data, chosen, mask)
+    warn_of(result["warning"])
     return result
 
 
-def warn_of(texts: Array) -> None:
+def warn_of(warning: xr.DataArray) -> None:
+    """Issue a result's cautions, unless they are still to be computed."""
+    texts = warning.values if warning.chunks is None else np.array([])
     counts = Counter(line for text in texts.ravel() for line in str(text).splitlines())
     for line, count in counts.most_common(_MOST_CAUTIONS):
         share = f" ({count} of {texts.size} inputs)" if texts.ndim else ""
         warnings.warn(line + share, AFBFWarning, stacklevel=3)
 
 
-def estimate_quietly(data: Any, estimator: Estimator | None = None, mask: Any = None) -> xr.Dataset:
+def estimate_quietly(data: Any, estimator: Measurement, mask: Any = None) -> xr.Dataset:
     """`estimate` for callers that show the `warning` variable themselves."""
-    if estimator is None:
-        estimator = from_description({"kind": "whittle"})
-    ndim = require_estimator(estimator).input_ndim(tuple(getattr(data, "dims", ())))
-    array = oriented(data if mask is None else _masked(data, mask, ndim), ndim)
+    ndim = estimator.input_ndim(tuple(getattr(data, "dims", ())))
+    array = oriented(data if mask is None else masked(data, mask, ndim), ndim)
     if array.size == 0:
         raise AFBFError("The data are empty.")
     fit_one = partial(_fit, estimator, *pixel_size(array, ndim))
     result = fit_one(array.values) if array.ndim == ndim else _broadcast(fit_one, array, ndim)
     source = {
-        name: array.attrs[name] for name in ("model", "simulator", "seed") if name in array.attrs
+        f"source_{name}": array.attrs[name]
+        for name in ("model", "simulator", "seed")
+        if name in array.attrs
     }
-    return result.assign_attrs(source | provenance(estimator=estimator))
+    described = estimator if isinstance(estimator, Estimator) else None
+    return result.assign_attrs(source | provenance(estimator=described))
 
 
-def _masked(data: Any, mask: Any, ndim: int) -> Any:
+def masked(data: Any, mask: Any, ndim: int) -> Any:
     if isinstance(data, xr.DataArray) and isinstance(mask, xr.DataArray):
         try:
             mask = mask.sel({dim: data[dim] for dim in mask.indexes if dim in data.indexes})
@@ -92,7 +96,9 @@ def _masked(data: Any, mask: Any, ndim: int) -> Any:
     return array.where(xr.DataArray(np.asarray(mask, dtype=bool), dims=dims))
 
 
-def _fit(estimator: Estimator, spacing: tuple[float, ...], units: str, values: Array) -> xr.Dataset:
+def _fit(
+    estimator: Measurement, spacing: tuple[float, ...], units: str, values: Array
+) -> xr.Dataset:
     values = np.asarray(values, dtype=float)
     if np.isinf(values).any():
         raise AFBFError("The data hold infinite values. Set them to NaN to leave them out.")
