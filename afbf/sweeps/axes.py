@@ -105,6 +105,8 @@ def _coordinate(key: str, values: list[Any]) -> list[Any]:
         coordinate = [_label(value, ".4g") for value in values]
         if len(set(coordinate)) < len(values):
             coordinate = [_label(value, "") for value in values]
+    elif any(abs(value) >= 2**31 for value in values):
+        coordinate = [float(value) for value in values]  # netCDF's integers have 32 bits
     value, count = Counter(coordinate).most_common(1)[0]
     if count > 1:
         raise AFBFError(f"axes.{key} holds {shown(value)} twice. Keep one.")

@@ -69,7 +69,7 @@ class ClusterWorkers:
         # An adaptive cluster starts workers only once it has tasks.
         return self._lanes or [(None, 0)]
 
-    def submit(self, lane: tuple[str | None, int], batch: Batch) -> Future[Outcome]:
+    def submit(self, lane: Any, batch: Batch, seconds_left: float) -> Future[Outcome]:
         # A preference only: the worker has this job's set-up, but it may die.
         place = {"workers": [lane[0]], "allow_other_workers": True} if lane[0] else {}
         try:

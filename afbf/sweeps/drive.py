@@ -21,7 +21,8 @@ class Workers(Protocol):
     def lanes(self) -> list[Hashable]:
         """One name for each batch that can run at once."""
 
-    def submit(self, lane: Any, batch: Batch) -> Future[Outcome]: ...
+    def submit(self, lane: Any, batch: Batch, seconds_left: float) -> Future[Outcome]:
+        """Queue a batch. `seconds_left` is a guess at all the work to come, for one worker."""
 
     def outcome(self, future: Future[Outcome], batch: Batch) -> Outcome: ...
 
@@ -41,7 +42,8 @@ def drive(
         for depth in range(_BATCHES_PER_LANE):
             for lane in lanes:
                 if load[lane] <= depth and (assignment := schedule.assign(lane, ahead=depth > 0)):
-                    running[workers.submit(lane, assignment.batch)] = lane, assignment
+                    future = workers.submit(lane, assignment.batch, schedule.seconds_left)
+                    running[future] = lane, assignment
                     load[lane] += 1
         for future in wait(running, _POLL_SECONDS, FIRST_COMPLETED).done:
             _, assignment = running.pop(future)

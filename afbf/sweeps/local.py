@@ -1,23 +1,30 @@
-"""Workers in this process, on Dask's threaded scheduler."""
+"""Workers on this machine, run by Dask's threaded scheduler."""
 
 import threading
 from collections.abc import Hashable
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
 from functools import partial
 from queue import SimpleQueue
 
+from afbf.sweeps.child import Child
 from afbf.sweeps.tasks import Batch, Outcome, run_batch
+
+#: With less work left than this, a process would not repay its start.
+WORTH_A_PROCESS_SECONDS = 5.0
 
 
 class LocalWorkers:
     """One long Dask task per worker, fed with batches: their sizes are not known in advance.
 
-    Threads need no `__main__` guard, share each set-up and cannot outlive the process. The pool
-    is the sweep's own, so sweeps that run at once do not hold each other up.
+    Threads start at once and share each set-up. Once a sweep proves long, all but the first pass
+    their batches to a process of their own. The pool is the sweep's, so sweeps that run at once
+    do not hold each other up.
     """
 
     def __init__(self, count: int) -> None:
         self._inboxes: list[SimpleQueue] = [SimpleQueue() for _ in range(count)]
+        self._children: dict[SimpleQueue, Child | None] = {}
         self._closed = threading.Event()
         self._thread = threading.Thread(target=self._compute, name="afbf-sweep", daemon=True)
 
@@ -32,7 +39,9 @@ class LocalWorkers:
         self._closed.set()
         for inbox in self._inboxes:
             inbox.put(None)
-        # A set-up cannot be interrupted, and is left to end by itself.
+        for child in filter(None, self._children.values()):
+            child.close()
+        # A thread's set-up cannot be interrupted, and is left to end by itself.
         self._thread.join(0.5)
 
     def _compute(self) -> None:
@@ -45,14 +54,22 @@ class LocalWorkers:
     def _serve(self, inbox: SimpleQueue) -> None:
         for batch, future in iter(inbox.get, None):
             try:
-                future.set_result(run_batch(batch, self._closed.is_set))
+                child = self._children.get(inbox)
+                outcome = child.run(batch) if child else None
+                future.set_result(outcome or run_batch(batch, self._closed.is_set))
             except BaseException as error:
                 future.set_exception(error)
 
     def lanes(self) -> list[Hashable]:
         return list(self._inboxes)
 
-    def submit(self, lane: SimpleQueue, batch: Batch) -> Future[Outcome]:
+    def submit(self, lane: SimpleQueue, batch: Batch, seconds_left: float) -> Future[Outcome]:
+        long = seconds_left >= WORTH_A_PROCESS_SECONDS * len(self._inboxes)
+        # Unsampled cells live on the set-up they share, which processes would repeat.
+        if long and batch.samples and lane is not self._inboxes[0] and lane not in self._children:
+            self._children[lane] = None
+            with suppress(OSError, TypeError):
+                self._children[lane] = Child()
         future: Future[Outcome] = Future()
         lane.put((batch, future))
         return future

@@ -69,7 +69,6 @@ class Output:
 
 
 def _write(path: Path, result: xr.Dataset) -> None:
-    # Encoded in memory, since HDF5 does not recover from a write that fails.
     data = result_bytes(result)
     try:
         with replacing(path) as temporary:

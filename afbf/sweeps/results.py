@@ -42,7 +42,7 @@ def result_of(ledger: Ledger) -> xr.Dataset:
     attrs = {
         **({"title": study.title} if study.title else {}),
         "study": json.dumps(study.to_dict()),
-        "mode": study.mode,
+        "study_mode": study.mode,
         "state": "partial" if (arrays["status"] == PENDING).any() else "complete",
         **provenance(seed=study.seed),
         "format": str(FORMAT),

@@ -51,9 +51,9 @@ def sweep(
         A netCDF file for the result. An interrupted sweep resumes from its checkpoint, and a
         result that this study extends is reused.
     client
-        A `dask.distributed.Client`, or a scheduler's address. By default, threads of this process.
+        A `dask.distributed.Client`, or a scheduler's address. By default, this machine.
     workers
-        The number of those threads. By default, one per core.
+        The number of workers on this machine. By default, one per core.
     overwrite
         Replace `out` even if it holds something that the new result will not.
     reuse
@@ -126,7 +126,7 @@ def _check_options(client: Any, workers: Any, callback: Any, cancel: Any) -> Non
     if workers is not None:
         checks.integer("workers", workers, least=1, most=_MOST_WORKERS)
         if client is not None:
-            raise AFBFError("workers counts local threads, and a cluster has its own. Give one.")
+            raise AFBFError("workers is for this machine, and a cluster has its own. Give one.")
     if callback is not None and not callable(callback):
         raise AFBFError(f"callback must be a function, not {checks.shown(callback)}.")
     if cancel is not None and not hasattr(cancel, "is_set"):

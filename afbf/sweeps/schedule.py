@@ -47,11 +47,16 @@ class Schedule:
         self._fresh = deque(self._jobs())
         self._open: list[Job] = []
         self._job_of: dict[Hashable, Job] = {}
-        self._step_seconds = _BATCH_SECONDS
+        self._step_seconds, self._warm_seconds = _BATCH_SECONDS, 0.0
         study = ledger.plan.study
         #: Progress in fields or, unsampled, in cells.
         self.total = study.field_count or study.cell_count
         self.done = self.total - sum(job.steps_left for job in self._fresh)
+
+    @property
+    def seconds_left(self) -> float:
+        """A low guess, for one worker, from steps that had no set-up to do."""
+        return (self.total - self.done) * self._warm_seconds
 
     def _jobs(self) -> list[Job]:
         by_field: dict[Any, list[Cell]] = {}
@@ -114,6 +119,8 @@ class Schedule:
         if rest := steps[len(outcome.steps) :]:
             job.unassigned = deque(sorted([rest, *job.unassigned], key=lambda part: part.start))
         if outcome.seconds:
+            if job.step_seconds is not None or len(outcome.seconds) > 1:
+                self._warm_seconds = min(outcome.seconds)
             # The last step, since the first may include a set-up.
             job.step_seconds = self._step_seconds = max(outcome.seconds[-1], 1e-6)
         if not self._samples:

@@ -14,6 +14,8 @@ from afbf.sweeps.text import MOST_BYTES, check_format
 
 _LARGEST_RESULT = 2_000_000_000
 _HDF5 = b"\x89HDF"
+# Indexes would be read before the size is known.
+_PLAIN_READING: dict[str, Any] = {"create_default_indexes": False, "decode_times": False}
 Source = str | os.PathLike[str] | bytes
 
 
@@ -71,7 +73,9 @@ def open_result(source: Source) -> xr.Dataset:
         raise AFBFError(f"{name} is not the result of a sweep, which is a netCDF file.")
     engine = "h5netcdf" if head.startswith(_HDF5) else "scipy"
     try:
-        with xr.open_dataset(file, engine=engine, create_default_indexes=False) as stored:
+        if engine == "h5netcdf":
+            _require_self_contained(file)
+        with xr.open_dataset(file, engine=engine, **_PLAIN_READING) as stored:
             description_of(stored)
             if stored.nbytes > _LARGEST_RESULT:
                 raise AFBFError(f"{name} holds more than any sweep's result can.")
@@ -81,6 +85,21 @@ def open_result(source: Source) -> xr.Dataset:
         raise
     except Exception as error:  # HDF5 reports damage with errors of many types
         raise AFBFError(f"{name} is damaged or cut short. Copy it again.") from error
+
+
+def _require_self_contained(file: Path | io.BytesIO) -> None:
+    """A result that was saved again as netCDF-4 is HDF5, which can point at other files."""
+    import h5py
+
+    from afbf.io.hdf5 import datasets
+
+    with h5py.File(file, "r") as opened:
+        try:
+            datasets(opened)
+        except AFBFError as error:
+            raise AFBFError(f"The result cannot be opened: {error}") from None
+    if isinstance(file, io.BytesIO):
+        file.seek(0)
 
 
 def result_bytes(result: xr.Dataset) -> bytes:
@@ -97,6 +116,8 @@ def result_bytes(result: xr.Dataset) -> bytes:
     description_of(result)
     file = io.BytesIO()
     # `to_netcdf` would take a lock on the default Dask cluster, which may be the thing that broke.
-    with xr.backends.H5NetCDFStore.open(file, mode="w", lock=False) as store:
+    # The classic format needs no HDF5 to read, and is far quicker to write for so many variables.
+    with xr.backends.ScipyDataStore(file, mode="w", format="NETCDF3_64BIT", lock=False) as store:
         result.compute().dump_to_store(store)
-    return file.getvalue()
+        store.sync()
+        return file.getvalue()
