@@ -67,6 +67,6 @@ class Bins:
         return sums[: len(self.cells)] / self.cells
 
     def covariance_of_sums(self, weights: Array) -> Array:
-        """Covariance of Σ u I / E I over bins, for each row u. Neighbouring cells are correlated."""
+        """Covariance of Σ u I / E I over bins, for each row u. Nearby cells are correlated."""
         per_cell = np.pad(weights / self.cells, ((0, 0), (0, 1)))
         return self.window.covariance_of_sums(per_cell[:, self.of_cell])

@@ -15,7 +15,7 @@ from afbf.estimators.whittle.tables import LEAST_HURST, MOST_HURST
 WORST_MISFIT = 0.15
 WORST_UNEVENNESS = 1.0
 WIDEST_USEFUL_SE = 0.25
-_WORST_DIRECTIONAL_MISFIT = 0.5
+_WORST_DIRECTIONAL_MISFIT = 0.2
 _SIGNIFICANT = 1e-4
 _MOST_GROUPS = 6
 # Cells with more modes than this count alike, so that every octave weighs the same.
@@ -24,7 +24,7 @@ _AMPLE_MODES = 25
 
 @dataclass(frozen=True)
 class Misfit:
-    """Of the periodogram pooled in cells: `size` is the RMS of log(observed / fitted) beyond chance."""
+    """Of the pooled periodogram: `size` is the RMS of log(observed / fitted) beyond chance."""
 
     size: float
     p_value: float

@@ -25,7 +25,7 @@ MOST_SECTORS, MOST_HARMONICS = 36, 8
 _DEFAULT_SECTORS = 6
 #: A smooth profile is evaluated on this many thin sectors.
 _THIN_SECTORS = 48
-# Long waves are all that is left of a buried direction, so tiles are as large as set-up time allows.
+# Long waves are all that is left of a buried direction, so tiles are as large as time allows.
 _TILE, _TILE_FOR_MANY_SECTORS, _MANY_SECTORS = 544, 320, 12
 _LARGEST_TILE, _CYCLES_PER_TILE = 1280, 4
 _MODES_PER_PARAMETER = 3
@@ -149,8 +149,8 @@ class Whittle(Estimator):
         if misfits(coarse)[0].size > WORST_MISFIT:
             return whole, []
         return coarse, [
-            f"Wavelengths under {_PIXEL_SCALE} pixels were left out: they stray from the power law "
-            "of the longer ones, as blur or compression makes them. Set scales to choose yourself."
+            f"Wavelengths under {_PIXEL_SCALE} pixels were left out: they stray from the power "
+            "law of the longer ones, as blur or compression makes them. Set scales to overrule."
         ]
 
     def check(self, model: Model, grid: Grid) -> None:

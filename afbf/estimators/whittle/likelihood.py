@@ -16,14 +16,15 @@ _HURST_PRIOR, _HURST_PRIOR_SD, _LEVEL_PRIOR_SD = 0.7, 2.0, 30.0
 _BOUND_STIFFNESS = 1e3
 _MOST_STEPS = 200
 #: "auto" keeps the noise term when its score is this many standard errors above zero.
-_NOISE_EVIDENCE = 3.3
+_NOISE_EVIDENCE = 3.0
 
 
 @dataclass(frozen=True, eq=False)
 class Likelihood:
     """`observed` bin means, of which those with `weight` (their modes) above zero are fitted.
 
-    The designs map coefficients to the h and the log-level of each sector of `tables`.
+    The designs map coefficients to the h and the log-level of each sector of `tables`. `pinned`
+    holds one parameter, given by its index, at a value.
     """
 
     tables: Tables
@@ -32,6 +33,7 @@ class Likelihood:
     hurst_design: Array
     level_design: Array
     noisy: bool = False
+    pinned: tuple[int, float] | None = None
 
     def split(self, parameters: Array) -> tuple[Array, Array, float]:
         """h and log-level per sector, and the variance of the noise."""
@@ -76,13 +78,20 @@ class Likelihood:
         ratio, weighted = self.observed / expected, slopes * self.weight
         value, gradient, hessian = self.penalty(parameters)
         value += self.weight @ (ratio - 1 - np.log(ratio))
-        return value, gradient - weighted @ (ratio - 1), hessian + weighted @ slopes.T
+        gradient, hessian = gradient - weighted @ (ratio - 1), hessian + weighted @ slopes.T
+        if self.pinned:
+            index = self.pinned[0]
+            gradient[index] = hessian[index] = hessian[:, index] = 0
+            hessian[index, index] = 1
+        return value, gradient, hessian
 
-    def maximise(self, start: Array) -> "Solution":
-        parameters, damping = start, 1e-3
+    def maximise(self, start: Array, tolerance: float = 1e-7) -> "Solution":
+        parameters, damping = start.copy(), 1e-3
+        if self.pinned:
+            parameters[self.pinned[0]] = self.pinned[1]
         value, gradient, hessian = self._objective(parameters)
         for _ in range(_MOST_STEPS):
-            if gradient @ np.linalg.solve(hessian, gradient) < 1e-7 * (1 + value / 1e3):
+            if gradient @ np.linalg.solve(hessian, gradient) < tolerance * (1 + value / 1e3):
                 return Solution(self, parameters, value, True)
             step = -np.linalg.solve(hessian + damping * np.eye(len(start)), gradient)
             step /= max(1, np.abs(step).max() / 3)

@@ -7,9 +7,10 @@ import xarray as xr
 
 from afbf.core.grids import Array, angle_coordinate, labelled
 from afbf.core.rasters import Raster
-from afbf.estimators.base import hurst_variables, warning_variable
+from afbf.estimators.base import Z95, hurst_variables, warning_variable
 from afbf.estimators.whittle.bins import RINGS_PER_OCTAVE
 from afbf.estimators.whittle.diagnostics import estimate_cautions, image_cautions, misfits
+from afbf.estimators.whittle.intervals import interval_end, needs_profiling
 from afbf.estimators.whittle.likelihood import Solution
 from afbf.estimators.whittle.observation import Observation
 from afbf.estimators.whittle.sector_spectra import PIVOT
@@ -33,7 +34,8 @@ def fit_dataset(
     # Error bars grow with whatever the model leaves unexplained; on a true field this factor is 1.
     inflation = max(across_scales.dispersion, 1 + observation.unevenness)
     design, log_pivot = likelihood.hurst_design[order], math.log(PIVOT / width)
-    covariance = solution.covariance()[: 2 * design.shape[1], : 2 * design.shape[1]] * inflation
+    full_covariance = solution.covariance()
+    covariance = full_covariance[: 2 * design.shape[1], : 2 * design.shape[1]] * inflation
 
     def standard_error(of_hurst: float, of_level: float) -> Array:
         rows = np.hstack([of_hurst * design, of_level * design])
@@ -44,6 +46,13 @@ def fit_dataset(
     variables = hurst_variables("angle", hurst, se)
     for end in ("hurst_lower", "hurst_upper"):
         variables[end].values = np.clip(variables[end].values, 0, MOST_HURST)
+    in_sectors = design.shape[0] == design.shape[1]
+    for i in np.flatnonzero(needs_profiling(hurst, se) & in_sectors):
+        lower, upper = (
+            interval_end(solution, full_covariance, order[i], side, inflation) for side in (-1, 1)
+        )
+        variables["hurst_lower"].values[i], variables["hurst_upper"].values[i] = lower, upper
+        variables["hurst_se"].values[i] = se[i] = max(se[i], (upper - lower) / (2 * Z95))
     cautions = cautions + image_cautions(across_scales, across_directions, observation.unevenness)
     cautions += estimate_cautions(angles, hurst, se, solution.converged)
     rings = likelihood.tables.bins.ring[likelihood.weight > 0]

@@ -55,7 +55,7 @@ class Sectors:
         return sparse.csr_array((share, (rows, columns)), shape=(self.count, len(low)))
 
     def gain(self, omega_x: Array, omega_y: Array) -> Array:
-        """All of the lattice density but the power of h. White noise of variance 1 has density 1."""
+        """The lattice density but for the power of h. White noise of variance 1 has density 1."""
         gain = (2 * np.pi) ** 2 / (self.aspect * self.radius(omega_x, omega_y) ** 2)
         if self.pixels == "average":
             gain *= (np.sinc(omega_x / (2 * np.pi)) * np.sinc(omega_y / (2 * np.pi))) ** 2

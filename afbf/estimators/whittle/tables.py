@@ -35,7 +35,7 @@ class Tables:
     noise: Array
 
     def logarithms(self, hurst: Array) -> tuple[Array, Array]:
-        """(sector, bin): the logarithm and its derivative in h, continued linearly past the bounds."""
+        """(sector, bin): the logarithm and its slope in h, continued straight past the bounds."""
         inside = np.clip(hurst, LEAST_HURST, MOST_HURST)
         t = np.clip(2 * (np.log(inside + _SHIFT) - _LOW) / (_HIGH - _LOW) - 1, -1, 1)
         basis = np.cos(np.arccos(t)[:, None] * np.arange(_NODES))
