@@ -72,16 +72,29 @@ def points_picture(table: Table, request: Request) -> Picture | None:
 
 
 def _names(table: Table) -> list[str]:
-    """The columns' names if the heading names x and y, or else their numbers from 1."""
+    """The columns' names if a heading names x and y, or else their numbers from 1."""
     width = table.values.shape[1]
-    cells = [cell.strip() for cell in table.heading]
-    if table.header and (table.dialect.separator == " " or len(cells) == 1):
-        cells = re.findall(r"[^\s\"#%,;]+(?:\s+[(\[][^)\]]*[)\]])?", table.header[-1])
-    cells = [""] * (len(cells) == width - 1) + cells[-width:]
-    named = all(any(axis.match(cell) for cell in cells) for axis in (_X, _Y))
-    if named and len(set(cells)) == width:
-        return cells
+    below = [""] * width
+    for line in table.header[:-4:-1]:
+        cells = _heading_cells(line, table)
+        if len(cells) != width:
+            continue
+        named = all(any(axis.match(cell) for cell in cells) for axis in (_X, _Y))
+        if named and len(set(cells)) == width:
+            units = [unit_in(f" {cell}") for cell in below]
+            pairs = zip(cells, units, strict=True)
+            return [f"{cell} ({unit})" if unit else cell for cell, unit in pairs]
+        below = cells
     return [str(k + 1) for k in range(width)]
+
+
+def _heading_cells(line: str, table: Table) -> list[str]:
+    """Aligned with the columns of values, of which the first may have no heading."""
+    width = table.values.shape[1]
+    cells = [cell.strip() for cell in table.dialect.cells(line.lstrip("#%/! ").rstrip("\t ,;|"))]
+    if table.dialect.separator == " " or len(cells) == 1:
+        cells = re.findall(r"[^\s\"#%,;]+(?:\s+[(\[][^)\]]*[)\]])?", line)
+    return [""] * (len(cells) == width - 1 > 2) + cells[-width:]
 
 
 def _axis(values: Array) -> _Axis | None:

@@ -161,9 +161,9 @@ def test_netcdf_is_oriented_by_its_coordinates(tmp_path, grey, steps, engine, na
 
 def test_netcdf_fill_values_and_uneven_axes(tmp_path, deep):
     path, array = tmp_path / "a.nc", xr.DataArray(deep, dims=("y", "x"), name="a")
-    array.to_netcdf(path, encoding={"a": {"_FillValue": 1}})
+    array.to_netcdf(path, engine="h5netcdf", encoding={"a": {"_FillValue": 1}})
     assert_array_equal(read_image(path).values, deep, strict=True)
-    array.to_netcdf(path, encoding={"a": {"_FillValue": deep[1, 2]}})
+    array.to_netcdf(path, engine="h5netcdf", encoding={"a": {"_FillValue": deep[1, 2]}})
     assert_array_equal(read_image(path), np.where(deep == deep[1, 2], np.nan, deep))
     array.assign_coords(x=np.arange(14) ** 2).to_netcdf(path)
     with pytest.raises(AFBFError, match="not evenly spaced"):

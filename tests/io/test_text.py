@@ -128,6 +128,7 @@ def test_named_columns(heights, steps):
     frame = pd.DataFrame(points(heights), columns=["X (mm)", "Y (mm)", "Z (nm)"])
     for data in (
         frame.to_csv(),
+        "Y,X,Z\nmm,mm,nm\n" + text(frame.iloc[:, [1, 0, 2]]),
         frame.iloc[:, ::-1].to_csv(index=False, sep=";", decimal=","),
         "# X (mm) Y (mm) Z (nm)\n" + text(frame, "\t"),
         "# X (mm) Y (mm) Z (nm)\n" + text(frame, " "),
