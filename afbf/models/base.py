@@ -15,6 +15,20 @@ class Model:
     #: Kind of the simulator that `simulate` uses unless told otherwise.
     default_simulator: ClassVar[str] = "two_scale"
 
+    def directional_hurst(self, angles: Any) -> Array:
+        """h such that the density falls as |ξ|^(−2h−d) in these directions of the frequency.
+
+        Averages across such a direction have the exponent h + (d − 1)/2: Bonami and Estrade
+        (2003), Theorem 1. A volume takes unit vectors (x, y, z) along the last axis for angles.
+        """
+        raise AFBFError(
+            f"This estimator aims at h(θ), and {type(self).__name__} has none to compare with."
+        )
+
+    def line_hurst(self, angles: Any) -> Array:
+        """The critical Hölder exponent of the field along lines of these directions."""
+        raise AFBFError(f"{type(self).__name__} has no exponent along lines to compare with.")
+
 
 class PlaneField(Model, ABC):
     """A field on the plane with stationary increments, known by its density or its variogram."""

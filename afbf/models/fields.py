@@ -93,6 +93,12 @@ class AFBF(PlaneField):
         theta = self.probe_angles()
         return float(self.hurst(theta)[self.topothesy(theta) > 0].min())
 
+    def directional_hurst(self, angles: Any) -> Array:
+        return self.hurst(angles)
+
+    def line_hurst(self, angles: Any) -> Array:
+        return np.full(np.shape(angles), self.least_hurst)
+
     def rotated(self, angle: float) -> "AFBF":
         """The same field turned counter-clockwise by `angle` radians."""
         return AFBF(self.hurst.rotated(angle), self.topothesy.rotated(angle))

@@ -1,5 +1,6 @@
 """A model's variogram as a labelled array."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -8,8 +9,10 @@ import xarray as xr
 from afbf.core import checks
 from afbf.core.descriptions import provenance
 from afbf.core.errors import AFBFError
-from afbf.core.grids import Array, length_coordinate
-from afbf.models.base import PlaneField, require_plane_field
+from afbf.core.grids import DIMS, Array, length_coordinate
+from afbf.models.base import Model, require_plane_field
+from afbf.models.densities import SpectralField
+from afbf.models.volumes import VolumeField
 
 
 def _lags(name: str, values: Any) -> Array:
@@ -22,8 +25,10 @@ def _lags(name: str, values: Any) -> Array:
     return lags
 
 
-def variogram(model: PlaneField, x: Any, y: Any) -> xr.DataArray:
+def variogram(model: Model, x: Any, y: Any, z: Any = None) -> xr.DataArray:
     """v = ½ E(X(x, y) − X(0))² on the grid of the lags `x` and `y`, as a (y, x) array.
+
+    A volume takes the lags `z` too, and gives a (z, y, x) array.
 
     Examples
     --------
@@ -31,13 +36,17 @@ def variogram(model: PlaneField, x: Any, y: Any) -> xr.DataArray:
     >>> round(variogram(afbf.isotropic(0.3), 1, 0).item(), 6)
     9.992716
     """
-    model = require_plane_field(model, "variogram")
-    x, y = _lags("x", x), _lags("y", y)
-    checks.fits_in_memory(16.0 * x.size * y.size, "This grid of lags")
+    field = model if isinstance(model, VolumeField) else require_plane_field(model, "variogram")
+    if (z is None) == (field.ndim == 3):
+        raise AFBFError("Give the lags z for a volume, and only for a volume.")
+    dims, given = DIMS[field.ndim], {"x": x, "y": y, "z": z}
+    lags = {dim: _lags(dim, given[dim]) for dim in dims}
+    per_lag = 320.0 if field.ndim == 3 else 80.0 if isinstance(field, SpectralField) else 16.0
+    checks.fits_in_memory(per_lag * math.prod(map(len, lags.values())), "This grid of lags")
     return xr.DataArray(
-        model.variogram(x[None, :], y[:, None]),
-        coords={"y": length_coordinate("y", y, "lag y"), "x": length_coordinate("x", x, "lag x")},
-        dims=("y", "x"),
+        field.variogram(*np.ix_(*lags.values())[::-1]),
+        coords={dim: length_coordinate(dim, lags[dim], f"lag {dim}") for dim in dims},
+        dims=dims,
         name="variogram",
         attrs={"long_name": "variogram", "units": "1", **provenance(model=model)},
     )

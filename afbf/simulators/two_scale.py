@@ -11,10 +11,14 @@ from afbf.core.descriptions import register
 from afbf.core.grids import Array, Grid
 from afbf.core.seeds import Noise
 from afbf.models.base import Model, PlaneField, require_plane_field
+from afbf.models.densities import SpectralField
+from afbf.models.volumes import VolumeField
 from afbf.models.wave_quadrature import Waves, coarse_waves, has_empty_directions
 from afbf.simulators.base import Sampler, Simulator
+from afbf.simulators.density_spectrum import fine_field_of_density, with_exact_plane
 from afbf.simulators.fine_spectrum import masses_from_variogram, remove_negatives, torus_shape
 from afbf.simulators.torus import TorusField, as_image
+from afbf.simulators.volume import check_volume, volume_sampler
 from afbf.simulators.wave_field import WaveField, wave_variogram
 
 #: The frequencies R, in radians per side, at which the two scales may be split.
@@ -52,7 +56,8 @@ class TwoScale(Simulator):
     The coarse field is a Gauss quadrature of the density, drawn as a sum of waves. The fine field
     is a circulant embedding of whatever the waves leave of the variogram, so the result is exact
     to rounding unless the density jumps by a large factor. One seed gives the same noise under
-    every model.
+    every model. It also draws a `DensityField` and a `VolumeField`; for a volume only the largest
+    error counts, and it is checked at a few hundred lags.
 
     Parameters
     ----------
@@ -68,30 +73,45 @@ class TwoScale(Simulator):
         checks.settle(self, tolerance=checks.number("tolerance", self.tolerance, above=0))
 
     def check(self, model: Model, grid: Grid) -> None:
+        if isinstance(model, VolumeField):
+            check_volume(grid)
+            return
         require_plane_field(model, "TwoScale")
         mend = "Ask for a smaller size."
         if max(grid.shape) > 8 * min(grid.shape):
             mend = "Use TurningBands for so thin a grid, or ask for a smaller size."
-        checks.fits_in_memory(32.0 * math.prod(torus_shape(grid)), f"A {grid} field", mend)
+        per_cell = 64.0 if isinstance(model, SpectralField) else 32.0
+        checks.fits_in_memory(per_cell * math.prod(torus_shape(grid)), f"A {grid} field", mend)
 
     def prepare(self, model: Model, grid: Grid) -> Sampler:
+        if isinstance(model, VolumeField):
+            return volume_sampler(model, grid, self.tolerance)
         field = require_plane_field(model, "TwoScale")
-        for waves in _ever_more_waves(field, grid.extent):
-            fine, mean, most = _embedded(field, grid, waves)
+        for cutoff, waves in _ever_more_waves(field, grid.extent):
+            if isinstance(field, SpectralField):
+                waves = with_exact_plane(field, waves)
+                fine, mean, most = fine_field_of_density(field, grid, waves, cutoff / grid.extent)
+            else:
+                fine, mean, most = _embedded(field, grid, waves)
             if max(most, mean * _MAX_TO_MEAN_ERROR) <= self.tolerance:
                 return _TwoScaleSampler(WaveField.of(waves, grid), fine, grid, "")
+        cause = (
+            "frequency. Smooth its edges, or accept this with a larger tolerance."
+            if isinstance(field, SpectralField)
+            else "direction. TurningBands with a small epsilon does better on narrow cones; "
+            "compare them with afbf.simulation_error."
+        )
         caution = (
             f"TwoScale's variogram is off by {mean:.2%} on average and up to {most:.2%} for this "
-            "model, whose density changes too sharply with direction. TurningBands with a small "
-            "epsilon does better on narrow cones; compare them with afbf.simulation_error."
+            f"model, whose density changes too sharply with {cause}"
         )
         return _TwoScaleSampler(WaveField.of(waves, grid), fine, grid, caution)
 
 
-def _ever_more_waves(model: PlaneField, side: float) -> Iterator[Waves]:
+def _ever_more_waves(model: PlaneField, side: float) -> Iterator[tuple[float, Waves]]:
     for cutoff in _CUTOFFS[has_empty_directions(model, side) :]:
         waves = coarse_waves(model, side, cutoff)
-        yield waves
+        yield cutoff, waves
         if 3 * np.count_nonzero(waves.mass) > _MOST_WAVES:  # The next has three times as many.
             return
 

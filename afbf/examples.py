@@ -1,0 +1,84 @@
+"""The four examples of Bonami and Estrade (2003), §1.3, on the plane.
+
+Where one takes a function of direction, it goes from a value at θ = 0 to another at θ = π/2 by a
+`profile`: "smooth", "linear" or "cones", as in `afbf.profiles`. `rotation` turns the field
+counter-clockwise, in radians.
+"""
+
+from afbf.core import checks
+from afbf.core.descriptions import register
+from afbf.core.errors import AFBFError
+from afbf.models.fields import AFBF
+from afbf.models.named_densities import HIGHEST_HURST, StationaryField, TwoPowers
+from afbf.models.profiles import Cones, Linear, Profile, Smooth
+
+__all__ = ["example_1", "example_2", "example_3", "example_4"]
+
+_PROFILES = {"smooth": Smooth, "linear": Linear, "cones": Cones}
+
+
+def _between(first: float, second: float, profile: str, rotation: float) -> Profile:
+    build = _PROFILES[checks.choice("profile", profile, list(_PROFILES))]
+    return build(first, second, rotation=rotation)
+
+
+@register("model", "example_1")
+def example_1(h1: float, h2: float, *, profile: str = "smooth", rotation: float = 0.0) -> AFBF:
+    """f(ξ) = |ξ|^(−2h(θ)−2), with h going from `h1` to `h2`, both in (0, 1).
+
+    Examples
+    --------
+    >>> example_1(0.2, 0.6).least_hurst
+    0.2
+    """
+    h1, h2 = checks.number("h1", h1, above=0, below=1), checks.number("h2", h2, above=0, below=1)
+    return AFBF(_between(h1, h2, profile, rotation))
+
+
+@register("model", "example_2")
+def example_2(
+    h1: float, h2: float, *, profile: str = "smooth", rotation: float = 0.0
+) -> StationaryField:
+    """f(ξ) = (1 + |ξ|²)^(−h(θ)−1), with h going from `h1` to `h2`, both in (0, 5).
+
+    It is a stationary field less its value at the origin, with a correlation length near 1.
+
+    Examples
+    --------
+    >>> round(float(example_2(1.5, 1.5).variogram(1e4, 0)), 4)  # the sill, π / h
+    2.0944
+    """
+    h1 = checks.number("h1", h1, above=0, below=HIGHEST_HURST)
+    h2 = checks.number("h2", h2, above=0, below=HIGHEST_HURST)
+    return StationaryField(_between(h1, h2, profile, rotation))
+
+
+def example_3(h1: float, h2: float, *, rotation: float = 0.0) -> TwoPowers:
+    """f(ξ) = (|ξ₁|^(`h1`+1) + |ξ₂|^(`h2`+1))^(−2), with both in (0, 1).
+
+    The only one of the four that is smoother along one line than along all others.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> example_3(0.2, 0.8).line_hurst([0, 1, np.pi / 2]).round(3)
+    array([0.367, 0.367, 0.55 ])
+    """
+    return TwoPowers(h1, h2, rotation=rotation)
+
+
+@register("model", "example_4")
+def example_4(
+    hurst: float, s1: float, s2: float, *, profile: str = "smooth", rotation: float = 0.0
+) -> AFBF:
+    """f(ξ) = s²(θ) |ξ|^(−2 `hurst` − 2), with s² going from `s1`² to `s2`²: a self-similar field.
+
+    Examples
+    --------
+    >>> float(example_4(0.4, 1, 3).topothesy(0))
+    1.0
+    """
+    s1, s2 = (checks.number(n, s, above=-1e100, below=1e100) for n, s in (("s1", s1), ("s2", s2)))
+    if s1 == s2 == 0:
+        raise AFBFError("s1 and s2 are both zero; make one of them positive.")
+    return AFBF(checks.number("hurst", hurst), _between(s1**2, s2**2, profile, rotation))
