@@ -1,6 +1,11 @@
-"""Run the study in a sweep file, or resume it, and save the result as netCDF."""
+"""Run the study in a sweep file, or resume it, and save the result as netCDF.
+
+The same command resumes an interrupted run, and reuses a result to which it adds samples or axis
+values. The exit code is 1 if some cells failed.
+"""
 
 import argparse
+import os
 import sys
 from pathlib import Path
 
@@ -12,7 +17,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     where = parser.add_mutually_exclusive_group()
     where.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
-    where.add_argument("--workers", type=int, metavar="N", help="threads (default: one per core)")
+    where.add_argument(
+        "--workers", type=int, metavar="N", help="local workers (default: one per core)"
+    )
     parser.add_argument("--samples", type=int, metavar="N", help="instead of SPEC's; 0 predicts")
     parser.add_argument("--overwrite", action="store_true", help="replace another study's result")
     parser.add_argument("--check", action="store_true", help="check and count, without running")
@@ -21,12 +28,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     """0 if every cell has its numbers, 1 if some failed."""
+    from afbf.core.descriptions import suggestion
+    from afbf.core.errors import AFBFError
     from afbf.sweeps import Study, presets, sweep
     from afbf.sweeps.output import checkpoint_path
     from afbf.sweeps.plan import Plan
 
-    named = {} if Path(args.spec).suffix or Path(args.spec).is_file() else presets()
-    study = named.get(args.spec) or Study.load(args.spec)
+    if Path(args.spec).suffix or os.path.exists(args.spec):
+        study = Study.load(args.spec)
+    elif args.spec in (named := presets()):
+        study = named[args.spec]
+    else:
+        raise AFBFError(f"{args.spec} is no file and no preset. {suggestion(args.spec, named)}")
     if args.samples is not None:
         keep = study.keep_estimates and args.samples > 0
         study = study.replace(samples=args.samples, keep_estimates=keep)

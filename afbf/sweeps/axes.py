@@ -8,9 +8,9 @@ from typing import Any
 from afbf.core.checks import shown
 from afbf.core.descriptions import suggestion
 from afbf.core.errors import AFBFError
+from afbf.sweeps.keys import KEYS, MOST_AXES, PARTS, check_limit
 from afbf.sweeps.variables import RESERVED_NAMES
 
-PARTS = ("model", "simulator", "estimator")
 _ROOTS = (*PARTS, "shape")
 
 
@@ -45,6 +45,7 @@ def read_axes(table: Any) -> list[Axis]:
         raise AFBFError("axes must be a table of lists, such as model.hurst = [0.2, 0.5].")
     entries = list(_flattened(table, ""))
     keys = [key for key, _ in entries]
+    check_limit("axes", len(keys), "dimensions", MOST_AXES)
     for key, values in entries:
         _check(key, values)
         if keys.count(key) > 1:
@@ -67,7 +68,9 @@ def _check(key: str, values: Any) -> None:
     root, *rest = key.split(".")
     if root not in _ROOTS:
         mend = suggestion(root, _ROOTS)
-        if not mend.startswith("Did"):
+        if root in KEYS:
+            mend = "Give it one value, above [axes]."
+        elif not mend.startswith("Did"):
             mend = "An axis is shape, or starts with model, simulator or estimator."
         raise AFBFError(f"axes.{key} cannot be swept. {mend}")
     if (root == "shape" and rest) or not all(p.isidentifier() or p.isdecimal() for p in rest):

@@ -1,5 +1,6 @@
 """Workers of a `dask.distributed` cluster. They need afbf installed, and no shared disk."""
 
+import asyncio
 import time
 import warnings
 from collections.abc import Hashable
@@ -37,14 +38,16 @@ class ClusterWorkers:
             )
         self._lanes: list[Hashable] = []
         self._counted, self._last_staffed = -_CENSUS_SECONDS, time.monotonic()
-        self._running: set[Future[Outcome]] = set()
+        self._running: dict[Future[Outcome], Any] = {}
 
     def __enter__(self) -> "ClusterWorkers":
         return self
 
     def __exit__(self, *_: object) -> None:
-        for future in self._running:
+        for future, task in self._running.items():
             future.cancel()
+            # The scheduler drops a task that nobody wants. Unlike `cancel`, this cannot block.
+            task.release()
         if self._owned:
             with suppress(OSError):
                 self._client.close(timeout=2)
@@ -56,7 +59,7 @@ class ClusterWorkers:
             self._counted = now
             try:
                 threads = self._client.nthreads(callback_timeout=_CENSUS_SECONDS)
-            except OSError:
+            except (OSError, AttributeError):
                 # A busy scheduler. If it is gone, the client's status will say so.
                 return self._lanes
             self._lanes = [(worker, n) for worker, count in threads.items() for n in range(count)]
@@ -73,16 +76,22 @@ class ClusterWorkers:
         # A preference only: the worker has this job's set-up, but it may die.
         place = {"workers": [lane[0]], "allow_other_workers": True} if lane[0] else {}
         try:
-            future = self._client.get_executor(pure=False, **place).submit(run_batch, batch)
+            task = self._client.submit(run_batch, batch, pure=False, **place)
+            # Fetched in the background, since a result is lost with its worker and may be slow.
+            loop = self._client.loop.asyncio_loop
+            future = asyncio.run_coroutine_threadsafe(self._fetch(task), loop)
         except Exception as error:
             raise AFBFError(_LOST) from error
-        self._running.add(future)
+        self._running[future] = task
         return future
+
+    async def _fetch(self, task: Any) -> Outcome:
+        return await self._client.gather(task, asynchronous=True)
 
     def outcome(self, future: Future[Outcome], batch: Batch) -> Outcome:
         from distributed import KilledWorker
 
-        self._running.discard(future)
+        self._running.pop(future).release()
         try:
             return future.result()
         except KilledWorker:

@@ -75,7 +75,8 @@ class Ledger:
 
     def fail(self, cell: Cell, reason: str) -> None:
         if self.get("status", cell) == PENDING:
-            self.set(cell, status=FAILED, reason=reason)
+            # A failed fit's reason moves to a second line, for when the cell is resumed.
+            self.set(cell, status=FAILED, reason=f"{reason}\n{self.get('reason', cell)}".strip())
 
     def _spread(self, cell: Cell, values: Array, blank: Any = np.nan) -> Array:
         """Values whose last axis is the cell's own readings, on the study's columns."""

@@ -10,10 +10,8 @@ from afbf.core.errors import AFBFError
 from afbf.core.grids import Array, Grid, angle_coordinate, labelled
 from afbf.estimators.base import Estimator
 from afbf.models.base import require_plane_field
+from afbf.sweeps.keys import MOST_ESTIMATES, MOST_READINGS, check_limit
 from afbf.sweeps.study import Cell, Study
-
-MOST_READINGS = 2_000_000
-MOST_ESTIMATES = 20_000_000
 
 
 class Plan:
@@ -78,16 +76,9 @@ class Plan:
 
     def _check_size(self) -> None:
         readings = self.study.cell_count * len(self.labels)
-        if readings > MOST_READINGS:
-            raise AFBFError(
-                f"axes make {readings:,} readings (cells × angles), and the limit is "
-                f"{MOST_READINGS:,}. Use fewer values, or split the study."
-            )
-        if self.study.keep_estimates and readings * self.study.samples > MOST_ESTIMATES:
-            raise AFBFError(
-                f"keep_estimates would keep {readings * self.study.samples:,} numbers, and the "
-                f"limit is {MOST_ESTIMATES:,}. Remove it, or lower samples."
-            )
+        check_limit("axes", readings, "readings (cells × angles)", MOST_READINGS)
+        if self.study.keep_estimates:
+            check_limit("keep_estimates", readings * self.study.samples, "numbers", MOST_ESTIMATES)
 
 
 def angle_name(angle: float) -> str:

@@ -1,5 +1,7 @@
 """Taking over the cells of an earlier result."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -7,9 +9,13 @@ import xarray as xr
 
 from afbf.core.errors import AFBFError
 from afbf.core.version import __version__
+from afbf.simulators.convergence import BAND_STATISTICS
 from afbf.sweeps.ledger import DONE, FAILED, PENDING, Ledger
 from afbf.sweeps.plan import Plan, angle_name
 from afbf.sweeps.study import Cell, Study
+
+#: Variables that a result has only if some cell calls for them.
+_OPTIONAL = ("difference_", "rate_bound", *BAND_STATISTICS)
 
 
 class Earlier:
@@ -41,25 +47,28 @@ class Earlier:
             return f"it has samples = {old.samples}"
         if old.keep_estimates and not new.keep_estimates:
             return "it has keep_estimates = true"
-        if absent := [cell for cell in self._cells if cell not in self._plan.rows]:
+        if absent := [cell for cell in self._worked_cells() if cell not in self._plan.rows]:
             for position, part in enumerate(Cell._fields):
                 if absent[0][position] not in {cell[position] for cell in self._plan.rows}:
                     return f"it has cells with another {part}"
             return "it has cells that these axes leave out"
         return ""
 
+    def _worked_cells(self) -> list[Cell]:
+        """The cells that hold any numbers. Leaving out the others loses nothing."""
+        with _unedited():
+            status = self._result["status"]
+            worked = self._result["fits"] > 0 if self._study.samples else status == DONE
+            flags = worked.transpose(*self._study.axes).values.ravel()
+            return [cell for cell, flag in zip(self._cells, flags, strict=True) if flag]
+
     def copy_to(self, ledger: Ledger) -> None:
         """Fill the cells that this result took further than `ledger` has."""
         new = self._plan.study
         if self._incompatibility() or (new.keep_estimates and not self._study.keep_estimates):
             return
-        try:
+        with _unedited():
             arrays = self._arrays(ledger)
-        except (KeyError, ValueError) as error:
-            raise AFBFError(
-                "The earlier result has been cut or edited, so its cells cannot be reused. "
-                "Use the file as the sweep wrote it."
-            ) from error
         for row, cell in enumerate(self._cells):
             if cell not in self._plan.rows or ledger.get("status", cell) == DONE:
                 continue
@@ -72,12 +81,12 @@ class Earlier:
                 self._continue(ledger, cell, values)
 
     def _continue(self, ledger: Ledger, cell: Cell, values: dict[str, Any]) -> None:
-        if values["status"] == FAILED and not values["failed_fits"]:
-            values["reason"] = ""
+        if values["status"] == FAILED:
+            values["reason"] = values["reason"].partition("\n")[2]
         values["status"] = DONE if values["fits"] == self._plan.study.samples else PENDING
-        if values["status"] == PENDING and cell in self._plan.refused:
-            values |= {"status": FAILED, "reason": self._plan.refused[cell]}
         ledger.set(cell, **values)
+        if cell in self._plan.refused:
+            ledger.fail(cell, self._plan.refused[cell])
 
     def _arrays(self, ledger: Ledger) -> dict[str, Any]:
         """The earlier variables in the ledger's layout."""
@@ -103,5 +112,11 @@ class Earlier:
         return arrays
 
 
-#: Variables that a result has only if some cell calls for them.
-_OPTIONAL = ("difference_", "rate_bound", "epsilon_theta", "delta_theta", "bands", "cost")
+@contextmanager
+def _unedited() -> Iterator[None]:
+    try:
+        yield
+    except (KeyError, ValueError, TypeError) as error:
+        raise AFBFError(
+            "The earlier result has been cut or edited. Use it as the sweep wrote it."
+        ) from error

@@ -2,7 +2,6 @@
 
 import json
 import math
-import os
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
@@ -16,15 +15,10 @@ from afbf.core.grids import Grid
 from afbf.estimators.base import Estimator
 from afbf.models.base import Model
 from afbf.simulators.base import Simulator, resolve_simulator
-from afbf.simulators.simulate import MOST_SAMPLES
-from afbf.sweeps import storage, text
-from afbf.sweeps.axes import PARTS, read_axes
+from afbf.sweeps import keys, storage, text
+from afbf.sweeps.axes import read_axes
+from afbf.sweeps.keys import MOST_CELLS
 from afbf.sweeps.parts import Variants
-
-MOST_AXES = 12
-MOST_CELLS = 100_000
-MOST_FIELDS = 100_000_000
-_KEYS = ("format", "title", "seed", "shape", "samples", "keep_estimates", *PARTS, "axes")
 
 
 class Cell(NamedTuple):
@@ -45,6 +39,8 @@ class Study:
     description
         The keys of a sweep file. Axis keys may be nested or dotted, and a model, simulator or
         estimator may stand in for its own description.
+    most_cells
+        A lower limit than the package's, applied before any cell is built: for a server.
 
     Attributes
     ----------
@@ -67,52 +63,25 @@ class Study:
     True
     """
 
-    def __init__(self, description: Mapping[str, Any]) -> None:
-        given = _known_keys(description)
+    def __init__(self, description: Mapping[str, Any], *, most_cells: int = MOST_CELLS) -> None:
+        given = keys.read_keys(description)
         self.title: str = given.get("title", "")
-        self.seed = checks.integer("seed", given.get("seed", 0))
-        self.samples = checks.integer("samples", given.get("samples", 0), most=MOST_SAMPLES)
-        self.keep_estimates = checks.flag("keep_estimates", given.get("keep_estimates", False))
-        self._axes = read_axes(given.get("axes", {}))
-        self._sizes = tuple(len(axis.values) for axis in self._axes)
+        self.seed: int = given["seed"]
+        self.samples: int = given["samples"]
+        self.keep_estimates: bool = given.get("keep_estimates", False)
+        self._axes = axes = read_axes(given.get("axes", {}))
+        self._sizes = tuple(len(axis.values) for axis in axes)
+        self.mode = keys.mode_of({*given, *(axis.path[0] for axis in axes)}, self.samples)
         self.cell_count = math.prod(self._sizes)
-        present = {*given, *(axis.path[0] for axis in self._axes)}
-        self._check_keys(present)
-        self.mode = "sampled" if self.samples else "predicted"
-        if "estimator" not in present:
-            self.mode = "simulation_error"
-        self._parts = [Variants(part, given.get(part), self._axes) for part in (*PARTS, "shape")]
+        limit = checks.integer("most_cells", most_cells, least=1, most=MOST_CELLS)
+        keys.check_limit("axes", self.cell_count, "cells", limit)
+        self._parts = [Variants(part, given.get(part), axes) for part in (*keys.PARTS, "shape")]
         fields = {(cell.model, cell.simulator, cell.shape) for cell in self.cells()}
         self.field_count = self.samples * len(fields)
-        if self.field_count > MOST_FIELDS:
-            raise AFBFError(
-                f"samples and axes ask for {self.field_count:,} fields, and the limit is "
-                f"{MOST_FIELDS:,}. Lower samples, or split the study."
-            )
-        given |= {"format": text.FORMAT, "seed": self.seed, "samples": self.samples}
+        keys.check_limit("samples and axes", self.field_count, "fields", keys.MOST_FIELDS)
         given |= {"keep_estimates": self.keep_estimates or None, "title": self.title or None}
-        given["axes"] = {axis.key: axis.values for axis in self._axes} or None
-        self._json = json.dumps({key: given[key] for key in _KEYS if given.get(key) is not None})
-
-    def _check_keys(self, present: set[str]) -> None:
-        for key, example in (("model", '{ kind = "isotropic", hurst = 0.5 }'), ("shape", "129")):
-            if key not in present:
-                raise AFBFError(f"{key} is missing. Add, say, {key} = {example}.")
-        if self.samples and "estimator" not in present:
-            raise AFBFError(
-                "estimator is missing. Add one, or set samples = 0 for simulation error."
-            )
-        if self.samples == 1:
-            raise AFBFError("samples must be 0, to predict, or at least 2, to have a variance.")
-        if self.keep_estimates and not self.samples:
-            raise AFBFError("keep_estimates needs samples. Remove it, or set samples.")
-        if len(self._axes) > MOST_AXES:
-            raise AFBFError(f"axes may hold {MOST_AXES} lists, not {len(self._axes)}.")
-        if self.cell_count > MOST_CELLS:
-            raise AFBFError(
-                f"axes make {self.cell_count:,} cells, and the limit is {MOST_CELLS:,}. "
-                "Use fewer values, or split the study."
-            )
+        given["axes"] = {axis.key: axis.values for axis in axes} or None
+        self._json = json.dumps({k: given[k] for k in keys.KEYS if given.get(k) is not None})
 
     @property
     def axes(self) -> dict[str, list[Any]]:
@@ -164,33 +133,35 @@ class Study:
         return text.write_query(self.to_dict())
 
     @classmethod
-    def from_toml(cls, toml: str | bytes) -> "Study":
+    def from_toml(cls, toml: str | bytes, *, most_cells: int = MOST_CELLS) -> "Study":
         """The study in the text of a sweep file."""
-        return cls(text.read_toml(toml))
+        return cls(text.read_toml(toml), most_cells=most_cells)
 
     @classmethod
-    def from_query(cls, query: str) -> "Study":
+    def from_query(cls, query: str, *, most_cells: int = MOST_CELLS) -> "Study":
         """The study that `to_query` wrote."""
-        return cls(text.read_query(query))
+        return cls(text.read_query(query), most_cells=most_cells)
 
     @classmethod
-    def of_result(cls, result: xr.Dataset) -> "Study":
+    def of_result(cls, result: xr.Dataset, *, most_cells: int = MOST_CELLS) -> "Study":
         """The study that made a result."""
-        return cls(storage.description_of(result))
+        return cls(storage.description_of(result), most_cells=most_cells)
 
     @classmethod
-    def load(cls, source: "Study | Mapping[str, Any] | str | os.PathLike[str] | bytes") -> "Study":
+    def load(
+        cls, source: "Study | Mapping[str, Any] | storage.Source", *, most_cells: int = MOST_CELLS
+    ) -> "Study":
         """The study in a dict, or in a sweep file or result given by its path or its bytes."""
         if isinstance(source, Study):
             return source
         if isinstance(source, xr.Dataset):
-            return cls.of_result(source)
+            return cls.of_result(source, most_cells=most_cells)
         if isinstance(source, Mapping):
-            return cls(source)
+            return cls(source, most_cells=most_cells)
         head = storage.read_head(source, text.MOST_BYTES + 1)
         if storage.is_netcdf(head):
-            return cls.of_result(storage.open_result(source))
-        return cls.from_toml(head)
+            return cls.of_result(storage.open_result(source), most_cells=most_cells)
+        return cls.from_toml(head, most_cells=most_cells)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Study) and self._identity() == other._identity()
@@ -203,19 +174,3 @@ class Study:
 
     def __repr__(self) -> str:
         return f"Study({self.to_dict()!r})"
-
-
-def _known_keys(description: Any) -> dict[str, Any]:
-    if not isinstance(description, Mapping):
-        raise AFBFError(f"A study must be a table of keys, not {checks.shown(description)}.")
-    # First, since a newer format may have keys that this one lacks.
-    text.check_format(description.get("format", text.FORMAT))
-    for key in description:
-        if key not in _KEYS:
-            raise AFBFError(
-                f"{checks.shown(key)} is not a key of a study. {suggestion(key, _KEYS)}"
-            )
-    given = text.plain("", description)
-    if not isinstance(title := given.get("title", ""), str) or "\0" in title:
-        raise AFBFError(f"title must be text, not {checks.shown(title)}.")
-    return given

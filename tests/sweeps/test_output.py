@@ -1,0 +1,182 @@
+import errno
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import psutil
+import pytest
+import xarray as xr
+
+import afbf
+from afbf.sweeps import Study, open_result, result_bytes, sweep
+from afbf.sweeps.ledger import Ledger
+
+DATA = Path(__file__).parent / "data"
+# The command, with a checkpoint after every field. It stalls at the third, to await its signal.
+STALLING_COMMAND = """
+import signal, sys, time
+from afbf.cli import main
+from afbf.sweeps import local, output, schedule
+
+signal.signal(signal.SIGINT, signal.default_int_handler)
+local.WORTH_A_PROCESS_SECONDS, schedule._MOST_STEPS = 0, 1
+checkpoint, count = output.Output.checkpoint, iter(range(1000))
+
+def stalling(self):
+    checkpoint(self)
+    if next(count) == 2:
+        print("stalled", flush=True)
+        for _ in range(6000):
+            time.sleep(0.1)
+
+output.Output.checkpoint, output.Output.is_due = stalling, True
+sys.exit(main())
+"""
+
+
+@pytest.fixture
+def out(tmp_path):
+    return tmp_path / "out.nc"
+
+
+def test_the_file_opens_anywhere(small, out):
+    result = sweep(small | {"title": "θ"}, out=out)
+    with xr.open_dataset(out) as stored:
+        xr.testing.assert_identical(stored, result)
+    assert (result.seed, result.format, result.afbf_version) == ("3", "1", afbf.__version__)
+    assert Study.load(out) == Study.load(result_bytes(result)) == Study(small | {"title": "θ"})
+    for engine in ("scipy", "h5netcdf"):
+        xr.testing.assert_identical(open_result(bytes(result.to_netcdf(engine=engine))), result)
+
+
+def test_stored_files_of_format_1_still_give_their_numbers():
+    stored = open_result(DATA / "format-1.nc")
+    assert Study.of_result(stored) == Study.load(DATA / "format-1.toml")
+    fresh = sweep(DATA / "format-1.toml")
+    xr.testing.assert_allclose(fresh[list(stored)], stored, rtol=1e-7, atol=1e-10)
+    more = Study.of_result(stored).replace(samples=8)
+    extended = sweep(more, reuse=stored.assign_attrs(afbf_version=afbf.__version__))
+    xr.testing.assert_allclose(extended, sweep(more), rtol=1e-7, atol=1e-10)
+
+
+def test_other_files_are_refused():
+    stored = open_result(DATA / "format-1.nc")
+    for data, words in [
+        (b"format = 1", "not the result of a sweep"),
+        (stored.drop_attrs().to_netcdf(), "not the result of a sweep"),
+        (stored.assign_attrs(format="2").to_netcdf(), "format is 2"),
+        (result_bytes(stored)[:-500], "damaged"),
+    ]:
+        with pytest.raises(afbf.AFBFError, match=words):
+            open_result(bytes(data))
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({"seed": 4}, "its seed is 3"),
+        ({"samples": 4}, "samples = 8"),
+        ({"samples": 0}, "sampled study"),
+        ({"shape": 33}, "another shape"),
+        ({"axes": {"model.h_h": [0.3], "estimator.subsample": [0, 1]}}, "another model"),
+    ],
+)
+def test_another_study_is_overwritten_only_when_asked(small, out, changes, words):
+    sweep(small, out=out)
+    before = out.read_bytes()
+    with pytest.raises(afbf.AFBFError, match=f"{words}.*--overwrite"):
+        sweep(small | changes, out=out)
+    assert out.read_bytes() == before
+    sweep(small | changes, out=out, overwrite=True)
+    xr.testing.assert_identical(open_result(out), sweep(small | changes))
+
+
+def test_foreign_files_and_other_versions_are_kept(small, out):
+    older = result_bytes(sweep(small).assign_attrs(afbf_version="0.0.1"))
+    for content, words in [(b"my thesis", "cannot be continued"), (older, "afbf 0.0.1")]:
+        out.write_bytes(content)
+        with pytest.raises(afbf.AFBFError, match=words):
+            sweep(small, out=out)
+        assert out.read_bytes() == content
+
+
+@pytest.mark.parametrize("name", ["absent/out.nc", ".", "study.toml"])
+def test_a_bad_output_is_refused_before_any_work(small, tmp_path, drawn, name):
+    with pytest.raises(afbf.AFBFError):
+        sweep(small, out=tmp_path / name, overwrite=True)
+    assert not drawn
+
+
+def test_an_unfinished_extension_leaves_the_result_whole(small, out, cancelled):
+    first = sweep(small, out=out)
+    cancelled(small | {"samples": 20}, 19, out=out)
+    xr.testing.assert_identical(open_result(out), first)
+    assert open_result(out.with_name("out.partial.nc")).state == "partial"
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
+@pytest.mark.parametrize("name", ["SIGINT", "SIGKILL"])
+def test_the_command_resumes_after_a_signal(small, out, python, drawn, wait_until, name):
+    (spec := out.with_name("study.toml")).write_text(Study(small).to_toml())
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    process = python("-c", STALLING_COMMAND, "sweep", spec, "-o", out, "--workers", 2, **pipes)
+    assert process.stdout.readline() == "stalled\n"
+    with pytest.raises(afbf.AFBFError, match="Another sweep is writing"):
+        sweep(spec, out=out, overwrite=True)
+    (child,) = psutil.Process(process.pid).children()
+    process.send_signal(getattr(signal, name))
+    errors = process.communicate()[1]
+    if name == "SIGINT":
+        assert process.returncode == 130
+        assert "resumes" in errors and "Traceback" not in errors
+    wait_until(lambda: has_ended(child))
+    out.with_name(".out.partial-0123abcd.nc").write_bytes(b"half a checkpoint")
+    resumed = sweep(spec, out=out)
+    assert 0 < len(drawn) <= 13
+    xr.testing.assert_identical(resumed, sweep(small))
+    assert [path.name for path in out.parent.iterdir() if path.suffix == ".nc"] == ["out.nc"]
+
+
+def has_ended(process):
+    try:
+        return process.status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
+def test_ctrl_c_waits_for_the_books_to_balance(small, out, stepwise):
+    record = Ledger.record_fits
+
+    def interrupted(*arguments):
+        record(*arguments)
+        signal.raise_signal(signal.SIGINT)
+
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    with pytest.MonkeyPatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(Ledger, "record_fits", interrupted)
+        sweep(small, out=out, workers=1)
+    signal.signal(signal.SIGINT, before)
+    assert open_result(out.with_name("out.partial.nc")).fits.values.tolist() == [[1, 1], [0, 0]]
+
+
+def test_a_full_disk_keeps_the_last_checkpoint(small, out, stepwise, drawn):
+    write, count = Path.write_bytes, iter(range(1000))
+
+    def filling(path, data):
+        if next(count) < 3:
+            return write(path, data)
+        write(path, data[:100])
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    with pytest.MonkeyPatch.context() as patch, pytest.raises(afbf.AFBFError, match="disk is full"):
+        patch.setattr("afbf.sweeps.output.Output.is_due", True)
+        patch.setattr(Path, "write_bytes", filling)
+        sweep(small, out=out, workers=1)
+    assert [path.name for path in out.parent.iterdir() if path.suffix == ".nc"] == [
+        "out.partial.nc"
+    ]
+    seen = []
+    xr.testing.assert_identical(sweep(small, out=out, callback=seen.append), sweep(small))
+    assert seen[0].done >= 3
