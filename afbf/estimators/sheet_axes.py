@@ -147,9 +147,9 @@ def _cautions(
             "is only that of the window's centre."
         )
     if len(set(quadrants)) > 1:
-        listed = " and ".join(map(str, sorted(set(quadrants))))
+        listed = ", ".join(map(str, sorted(set(quadrants))))
         cautions.append(
-            f"The data cannot settle the quadrant: {listed} fit about as well. "
+            f"The data cannot settle the quadrant: those that fit are {listed}. "
             "Use more pixels or a wider window."
         )
     widest = [_WIDEST_ANGLE, *[2 * data.corners.max()] * 2]

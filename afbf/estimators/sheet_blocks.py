@@ -121,6 +121,8 @@ def block_variations(raster: Raster) -> BlockVariations:
     values = np.array([pooled(increments(*s) ** 2)[kept].sum(axis=1) for s in STEPS]) / totals
     if not values.any():
         raise AFBFError("The image is constant, so it has no axes. Give it a region with texture.")
+    if values.max() < 1e-60:
+        raise AFBFError("The image varies by less than 1e-30. Rescale it.")
 
     spacing = np.array(raster.spacing[::-1])
     half = (high - low) * spacing / 2

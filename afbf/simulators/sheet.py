@@ -63,7 +63,7 @@ class SheetSimulator(Simulator):
             return LatticeSampler.of(sheet, grid, self.finest)
         x, y = (z.ravel() for z in sheet.canonical(grid.axis("x"), grid.axis("y")[:, None]))
         if sheet.is_fractional:
-            return DenseSampler(grid.shape, DensePoints.at(sheet, x, y))
+            return DenseSampler(grid.shape, DensePoints.at(sheet, x, y, grid.spacing))
         return BrownianSampler.of(grid, x, y)
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
+from afbf.core.errors import AFBFError
 from afbf.core.grids import Array, Grid
 from afbf.core.seeds import Noise
 from afbf.models.sheet import BrownianSheet, motion_covariance
@@ -59,7 +60,10 @@ class LatticeAxis:
         nearest = np.rint((places - start) / step).astype(np.int32)
         size = int(nearest.max())
         powers = (step * np.abs(np.arange(-1, size + 1))) ** (2 * hurst)
-        lower = linalg.cholesky(linalg.toeplitz(np.diff(powers, 2) / 2), lower=True)
+        try:
+            lower = linalg.cholesky(linalg.toeplitz(np.diff(powers, 2) / 2), lower=True)
+        except linalg.LinAlgError:
+            raise AFBFError("h1 or h2 is too close to 1 for this grid. Lower it.") from None
         # The first value comes last, as the increments determine it when 0 is on the lattice.
         shared = np.diff(motion_covariance(start, start + step * np.arange(size + 1), hurst))
         link = linalg.solve_triangular(lower, shared, lower=True)

@@ -6,6 +6,7 @@ import numba
 import numpy as np
 from scipy.linalg import lapack
 
+from afbf.core.errors import AFBFError
 from afbf.core.grids import Array
 from afbf.models.sheet import BrownianSheet, motion_covariance
 from afbf.models.sheet_frame import quadrant_of
@@ -91,7 +92,13 @@ class DensePoints:
     factor: Array
 
     @classmethod
-    def at(cls, model: BrownianSheet, x: Array, y: Array) -> "DensePoints":
+    def at(cls, model: BrownianSheet, x: Array, y: Array, step: float) -> "DensePoints":
+        """`step` is the shortest distance whose increments must survive rounding."""
+        if len(x) * (np.hypot(x, y).max() / step) ** (2 * max(model.h1, model.h2)) > 1e13:
+            raise AFBFError(
+                "The points are too close together for their distance from (a, b). "
+                "Space them wider, or bring a and b nearer."
+            )
         covariance = motion_covariance(x[:, None], x, model.h1)
         covariance *= motion_covariance(y[:, None], y, model.h2)
         # Pivoting, because repeated points and points on an axis make the matrix singular.

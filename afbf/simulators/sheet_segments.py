@@ -36,7 +36,10 @@ def draw_segments(
     checks.fits_in_memory(needed, f"A sheet at {size:,} points", "Lower n, or use fewer segments.")
     x, y = (z.ravel() for z in model.canonical(*segments.points(n)))
     with serial_blas:
-        points = DensePoints.at(model, x, y) if model.is_fractional else BrownianPoints.at(x, y)
+        step = segments.length.min() / n
+        points = (
+            DensePoints.at(model, x, y, step) if model.is_fractional else BrownianPoints.at(x, y)
+        )
 
         def batch(number: int) -> Array:
             values = points.draw(Noise(seed, number).stream(0), BATCH)

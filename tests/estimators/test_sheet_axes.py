@@ -150,6 +150,7 @@ def test_results_are_labelled_and_can_be_saved(tmp_path):
         (np.full((30, 30), np.nan), "NaN"),
         (np.where(np.arange(31) % 2, np.nan, np.eye(31)), "neighbours"),
         (np.eye(30) * 1e200, "fill values"),
+        (np.eye(30) * 1e-100, "Rescale"),
     ],
 )
 def test_bad_images_are_refused(image, message):

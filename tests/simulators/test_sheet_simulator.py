@@ -169,6 +169,8 @@ def test_samples_do_not_depend_on_their_number_or_the_threads(monkeypatch, tmp_p
         (lambda: afbf.simulate(BrownianSheet(a=1e6), 9, spacing=1e-12), "spacing"),
         (lambda: simulate_segments(BrownianSheet(h1=0.3), SEGMENTS, n=10**6), "memory"),
         (lambda: simulate_segments(BrownianSheet(), SEGMENTS, n=0), "n must"),
+        (lambda: afbf.simulate(BrownianSheet(a=1e8, h1=0.9), 9), "too close together"),
+        (lambda: afbf.simulate(BrownianSheet(0.4, h1=1 - 1e-14), 40), "too close to 1"),
         (lambda: SheetSimulator(finest=1), "finest"),
     ],
 )
