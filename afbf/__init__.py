@@ -8,6 +8,7 @@ from afbf.estimators.estimate import estimate
 from afbf.estimators.predict import predict
 from afbf.estimators.quadratic import QuadraticVariations
 from afbf.estimators.radon import Radon
+from afbf.estimators.regions import polygon_mask
 from afbf.estimators.summary import summary
 from afbf.estimators.whittle.estimator import Whittle
 from afbf.estimators.whittle.fitted import fitted_model
@@ -20,6 +21,7 @@ from afbf.models.variogram import variogram
 from afbf.simulators.accuracy import simulation_error
 from afbf.simulators.adequacy import adequacy
 from afbf.simulators.band_selection import select_bands
+from afbf.simulators.comparison import compare_simulators
 from afbf.simulators.convergence import choose_epsilon, convergence
 from afbf.simulators.fbm import fbm
 from afbf.simulators.points import pseudo_polar_grid, simulate_at
@@ -45,6 +47,7 @@ __all__ = [
     "__version__",
     "adequacy",
     "choose_epsilon",
+    "compare_simulators",
     "convergence",
     "describe",
     "elementary",
@@ -55,6 +58,7 @@ __all__ = [
     "isotropic",
     "isotropy_test",
     "local_maps",
+    "polygon_mask",
     "predict",
     "profiles",
     "pseudo_polar_grid",

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from afbf.core.errors import AFBFError
-from afbf.core.grids import DIMS, Array
+from afbf.core.grids import DIMS, Array, Grid
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +63,16 @@ def pixel_size(array: xr.DataArray, ndim: int) -> tuple[tuple[float, ...], str]:
     if None in steps:
         return (1 / max(max(array.shape[-ndim:]) - 1, 1),) * ndim, "1"
     return tuple(abs(step or 0.0) for step in steps), str(array["x"].attrs.get("units", "1"))
+
+
+def with_coordinates(data: Any) -> xr.DataArray:
+    """One oriented image that has both coordinates, made up if need be."""
+    array = oriented(data, 2)
+    if array.ndim != 2 or min(array.shape) < 2:
+        raise AFBFError(f"image must be one 2-D array, not one of shape {array.shape}.")
+    if all(_step(array, dim) for dim in DIMS[2]):
+        return array
+    return array.assign_coords(Grid.of(array.shape).coords())
 
 
 def _labelled(data: Any, dims: tuple[str, ...]) -> xr.DataArray:

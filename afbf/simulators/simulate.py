@@ -118,6 +118,7 @@ def simulate(
             "long_name": "simulated field",
             "units": "1",
             **provenance(model=model, simulator=method, seed=seed),
+            **({"warning": caution} if caution else {}),
         },
     )
     return fields.isel(sample=0, drop=True) if samples is None else fields

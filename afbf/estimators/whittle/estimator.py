@@ -137,7 +137,7 @@ class Whittle(Estimator):
         return Likelihood(observation.tables, observation.means, weight, design, design)
 
     def solve(self, observation: Observation) -> tuple[Solution, list[str]]:
-        """The fit and its cautions. Unless `scales` is set, it leaves out a misfit at pixel scale."""
+        """The fit and its cautions. Unless `scales` is set, a pixel-scale misfit is left out."""
         whole = self.likelihood(observation).solve(self.noise)
         if self.scales is not None or not misfits(whole)[0].exceeds(WORST_MISFIT):
             return whole, []

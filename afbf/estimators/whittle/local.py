@@ -1,5 +1,6 @@
 """Maps of roughness and direction over a sliding window."""
 
+import math
 from dataclasses import replace
 from typing import Any
 
@@ -10,7 +11,7 @@ from afbf.core import checks
 from afbf.core.descriptions import provenance
 from afbf.core.errors import AFBFError
 from afbf.core.grids import labelled, wrap_angle
-from afbf.core.rasters import Raster, oriented, pixel_size
+from afbf.core.rasters import Raster, pixel_size, with_coordinates
 from afbf.core.threads import serial_blas
 from afbf.estimators.base import warning_variable
 from afbf.estimators.estimate import masked, warn_of
@@ -54,7 +55,7 @@ def local_maps(
     image: Any,
     estimator: Whittle | None = None,
     *,
-    window: int = 64,
+    window: int | None = None,
     step: int | None = None,
     mask: Any = None,
 ) -> xr.Dataset:
@@ -67,7 +68,8 @@ def local_maps(
     estimator
         `Whittle` settings for each window; `Whittle(sectors=4, noise=False)` by default.
     window, step
-        The window's side and its stride, in pixels. The stride is half the side by default.
+        The window's side and its stride, in pixels. By default the side is an eighth of the
+        image's, and at least 32, and the stride is half of it.
 
     Returns
     -------
@@ -85,9 +87,11 @@ def local_maps(
     settings = Whittle(4, noise=False) if estimator is None else estimator
     if not isinstance(settings, Whittle):
         raise AFBFError(f"estimator must be a Whittle, not {checks.shown(settings)}.")
-    array = oriented(image if mask is None else masked(image, mask, 2), 2)
-    if array.ndim != 2 or min(array.shape) < SHORTEST_SIDE:
-        raise AFBFError(f"image must be one 2-D array of {SHORTEST_SIDE} or more pixels a side.")
+    array = with_coordinates(image if mask is None else masked(image, mask, 2))
+    if min(array.shape) < SHORTEST_SIDE:
+        raise AFBFError(f"image must have {SHORTEST_SIDE} or more pixels a side.")
+    if window is None:
+        window = min(max(32, math.isqrt(array.size) // 8), *array.shape)
     window = checks.integer("window", window, least=SHORTEST_SIDE, most=min(array.shape))
     step = window // 2 if step is None else checks.integer("step", step, least=1)
     rows, columns = (np.arange((n - window) % step // 2, n - window + 1, step) for n in array.shape)
@@ -110,13 +114,9 @@ def local_maps(
         raise AFBFError(failure)
     bounded = np.count_nonzero(np.isin(maps[..., 0], (LEAST_HURST, MOST_HURST)))
     cautions = [f"h sits on a bound in {bounded} of {valid.size} windows."] if bounded else []
-    plain = {
-        "y": np.arange(array.shape[0])[::-1] * spacing[0],
-        "x": np.arange(array.shape[1]) * spacing[1],
-    }
     coords = {}
     for dim, starts in (("y", rows), ("x", columns)):
-        axis = array[dim].values.astype(float) if dim in array.coords else plain[dim]
+        axis = array[dim].values.astype(float)
         centres = (axis[starts] + axis[starts + window - 1]) / 2
         coords[dim] = labelled(dim, centres, f"{dim} of the window's centre", units)
     result = xr.Dataset(

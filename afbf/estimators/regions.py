@@ -1,0 +1,42 @@
+"""Masks from outlines."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from afbf.core import checks
+from afbf.core.errors import AFBFError
+from afbf.core.rasters import oriented
+
+
+def polygon_mask(image: Any, x: Any, y: Any) -> xr.DataArray:
+    """True at the pixels whose centres lie inside the polygon with vertices (`x`, `y`).
+
+    Vertices are in the image's coordinates, or in (column, row) if it has none. Two vertices are
+    opposite corners of a rectangle. Pass the result to `estimate` as `mask`.
+
+    Examples
+    --------
+    >>> polygon_mask(np.zeros((3, 4)), [-0.5, 2.5, -0.5], [-0.6, 2.4, 2.4]).values.astype(int)
+    array([[1, 0, 0, 0],
+           [1, 1, 0, 0],
+           [1, 1, 1, 0]])
+    """
+    array, x, y = oriented(image, 2), checks.numbers("x", x), checks.numbers("y", y)
+    if len(x) != len(y) or len(x) < 2:
+        raise AFBFError("x and y must list the same number of vertices, two or more.")
+    if len(x) == 2:
+        x, y = (x[0], x[1], x[1], x[0]), (y[0], y[0], y[1], y[1])
+    columns, rows = array["x"].values, array["y"].values
+    # Each edge flips every pixel to the right of where it crosses a row.
+    flips = np.zeros((len(rows), len(columns) + 1), dtype=bool)
+    for x0, y0, x1, y1 in zip(x, y, x[1:] + x[:1], y[1:] + y[:1], strict=True):
+        crossed = np.flatnonzero((y0 > rows) != (y1 > rows))
+        at = x0 + (rows[crossed] - y0) / (y1 - y0) * (x1 - x0)
+        flips[crossed, np.searchsorted(columns, at)] ^= True
+    inside = np.logical_xor.accumulate(flips, axis=1)[:, :-1]
+    if not inside.any():
+        raise AFBFError("The region holds no pixel. Draw it over the image.")
+    coords = {dim: array[dim].variable for dim in ("y", "x") if dim in array.coords}
+    return xr.DataArray(inside, coords, ("y", "x"), "mask", {"long_name": "inside the region"})

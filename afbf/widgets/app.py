@@ -1,0 +1,121 @@
+"""The views as tabs of one page, with their state in its URL."""
+
+import warnings
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import Any
+from urllib.parse import urlencode
+
+import panel as pn
+
+from afbf.core.checks import shown
+from afbf.core.descriptions import suggestion
+from afbf.core.errors import AFBFError, AFBFWarning
+from afbf.widgets import controls
+from afbf.widgets.view import View
+from afbf.widgets.views.analyse import AnalyseView
+from afbf.widgets.views.bias import BiasView
+from afbf.widgets.views.convergence import ConvergenceView
+from afbf.widgets.views.field import FieldView
+from afbf.widgets.views.sweeps import SweepView
+
+VIEWS: tuple[type[View], ...] = (FieldView, BiasView, ConvergenceView, AnalyseView, SweepView)
+TITLE = "afbf: anisotropic fractional Brownian fields"
+_MOST_COMPLAINTS = 5
+_TAB_STYLE = """
+.bk-header { background: #f3f6f9; padding-left: 6px; }
+.bk-tab { font-size: 15px; padding: 7px 16px; }
+.bk-tab.bk-active { font-weight: 600; }
+"""
+_BANNER = (
+    '<b style="font-size:18px">afbf</b> &nbsp; Anisotropic fractional Brownian fields: '
+    "simulate them, measure them, and know the error"
+)
+
+
+class Dashboard(pn.viewable.Viewer):
+    """Every view as a tab. A view does no work until its tab is opened.
+
+    Parameters
+    ----------
+    query
+        The state, as in the URL: `view` names the open tab, and `field.h_v` a setting of one.
+    """
+
+    def __init__(self, query: Mapping[str, str] | None = None) -> None:
+        super().__init__()
+        self.views = {view.key: view() for view in VIEWS}  # type: ignore[call-arg]
+        self._keys = list(self.views)
+        self._pages = [pn.Column(sizing_mode="stretch_width") for _ in VIEWS]
+        self._tabs = pn.Tabs(
+            *((view.title, page) for view, page in zip(VIEWS, self._pages, strict=True)),
+            sizing_mode="stretch_width",
+            stylesheets=[_TAB_STYLE],
+        )
+        self._complaints = [c for item in (query or {}).items() if (c := self._apply(*item))]
+        self._tabs.param.watch(self._open_tab, "active")
+
+    def _apply(self, name: str, text: str) -> str:
+        """Use one entry of the URL, or say why not. Other programs' entries are left alone."""
+        key, _, setting = name.partition(".")
+        try:
+            if name == "view" or setting:
+                wanted = text if name == "view" else key
+                if wanted not in self.views:
+                    raise AFBFError(f"{shown(wanted)} is no view. {suggestion(wanted, self._keys)}")
+            if name == "view":
+                self._tabs.active = self._keys.index(text)
+            elif setting:
+                self.views[key].settings.set_from_text(setting, text)
+        except AFBFError as error:
+            return f"Part of the link was ignored: {error}"
+        return ""
+
+    @property
+    def query(self) -> dict[str, str]:
+        """The state that differs from the defaults."""
+        return {"view": self._keys[self._tabs.active]} | {
+            f"{key}.{name}": text
+            for key, view in self.views.items()
+            for name, text in view.settings.to_query().items()
+        }
+
+    def _open_tab(self, *_: Any) -> None:
+        if not len(page := self._pages[self._tabs.active]):
+            page.append(self.views[self._keys[self._tabs.active]].__panel__())
+
+    def keep_in(self, location: Any) -> None:
+        """Write the state to the browser's address bar whenever it changes."""
+
+        def write(*_: Any) -> None:
+            location.search = "?" + urlencode(self.query)
+
+        self._tabs.param.watch(write, "active")
+        for view in self.views.values():
+            view.settings.param.watch(write, view.settings.names())
+
+    def close(self, *_: Any) -> None:
+        for view in self.views.values():
+            view.close()
+
+    def __panel__(self) -> pn.Column:
+        self._open_tab()
+        banner = controls.text_pane(_BANNER, margin=0)
+        banner.styles |= {"background": "#17405f", "color": "white", "padding": "6px 16px"}
+        complaints = controls.notices("error", self._complaints[:_MOST_COMPLAINTS])
+        notice = controls.text_pane(complaints, visible=bool(complaints))
+        return pn.Column(banner, notice, self._tabs, sizing_mode="stretch_width")
+
+
+def page() -> pn.viewable.Viewable:
+    """The dashboard for the visitor whom the server is answering."""
+    pn.extension("filedropper")
+    # The views show these cautions themselves, and they are no business of the server's log.
+    warnings.filterwarnings("ignore", category=AFBFWarning)
+    arguments = pn.state.session_args or {}
+    dashboard = Dashboard({k: v[-1].decode(errors="replace") for k, v in arguments.items() if v})
+    if pn.state.location is not None:
+        dashboard.keep_in(pn.state.location)
+    with suppress(RuntimeError):
+        pn.state.on_session_destroyed(dashboard.close)
+    return dashboard.__panel__()

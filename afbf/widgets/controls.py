@@ -1,0 +1,119 @@
+"""A widget with a tooltip for each setting, and the few other things views are made of."""
+
+import html
+import io
+from collections.abc import Callable
+from typing import Any
+
+import panel as pn
+import param
+from bokeh.models import Tooltip
+
+from afbf.widgets.settings import Settings
+
+SIDEBAR_WIDTH = 290
+_WIDE: dict[str, Any] = {"sizing_mode": "stretch_width", "margin": (3, 0, 3, 10)}
+_LARGEST_SLIDER_STEPS = 2000
+_NOTICE_COLOURS = {
+    "error": ("#fdecea", "#b3261e"),
+    "warning": ("#fff6e0", "#e69f00"),
+    "note": ("#eaf3fa", "#0072b2"),
+}
+
+
+def _widget(parameter: param.Parameter, value: Any) -> pn.widgets.Widget:
+    common = {"label": parameter.label, "value": value, **_WIDE}
+    if isinstance(parameter, param.Selector):
+        options = parameter.get_range()
+        if not isinstance(value, str) and next(iter(options)) == f"{parameter.objects[0]:g}":
+            return pn.widgets.DiscreteSlider(options=options, **common)
+        return pn.widgets.Select(options=options, **common)
+    if isinstance(parameter, param.Boolean):
+        return pn.widgets.Checkbox(**common)
+    if isinstance(parameter, param.Number):
+        (start, end), step = parameter.bounds or (0, 1), parameter.step or 1
+        whole, slides = (
+            isinstance(parameter, param.Integer),
+            end - start < step * _LARGEST_SLIDER_STEPS,
+        )
+        if slides:
+            slider = pn.widgets.IntSlider if whole else pn.widgets.FloatSlider
+            return slider(start=start, end=end, step=step, **common)
+        box = pn.widgets.IntInput if whole else pn.widgets.FloatInput
+        return box(start=start, end=end, step=step, **common)
+    return pn.widgets.TextInput(max_length=200, **common)
+
+
+def with_tooltip(widget: Any, text: str) -> pn.Row:
+    tooltip = Tooltip(content=text, position="right", styles={"max-width": "280px"})
+    icon = pn.widgets.TooltipIcon(value=tooltip, margin=(0, 0, 0, 2), width=22, align="center")
+    return pn.Row(widget, icon, sizing_mode="stretch_width")
+
+
+def control(settings: Settings, name: str) -> pn.Row:
+    """Follows the setting, and sets it. A slider sets it on release."""
+    parameter = settings.param[name]
+    widget = _widget(parameter, getattr(settings, name))
+    slides = "Slider" in type(widget).__name__
+
+    def set_value(event: Any) -> None:
+        value = round(event.new, 10) if isinstance(event.new, float) else event.new
+        try:
+            settings.set(**{name: value})
+        except ValueError:
+            widget.value = getattr(settings, name)
+
+    # A release may repeat the last released value after a preset has moved the slider.
+    widget.param.watch(set_value, "value_throttled" if slides else "value", onlychanged=False)
+
+    def follow(event: Any) -> None:
+        with param.parameterized.edit_constant(widget):
+            widget.param.update(value=event.new, **{"value_throttled": event.new} if slides else {})
+
+    settings.param.watch(follow, name)
+    return with_tooltip(widget, parameter.doc or "")
+
+
+def select(label: str, options: Any, on_change: Callable[[Any], None], **more: Any) -> Any:
+    widget = pn.widgets.Select(label=label, options=options, **(_WIDE | more))
+    widget.param.watch(lambda event: on_change(event.new), "value")
+    return widget
+
+
+def button(label: str, on_click: Callable[[], None], **more: Any) -> pn.widgets.Button:
+    return pn.widgets.Button(label=label, on_click=lambda _: on_click(), **(_WIDE | more))
+
+
+def download(label: str, filename: str, content: Callable[[], bytes]) -> pn.widgets.FileDownload:
+    return pn.widgets.FileDownload(
+        label=label, filename=filename, callback=lambda: io.BytesIO(content()), margin=(4, 8, 4, 0)
+    )
+
+
+def folded(title: str, *contents: Any, **more: Any) -> pn.Card:
+    options = {"collapsed": True, "sizing_mode": "stretch_width", "margin": (6, 0, 6, 10)}
+    title_style = ".card-title h3 { font-size: 13px; font-weight: 600; }"
+    return pn.Card(*contents, title=title, stylesheets=[title_style], **(options | more))
+
+
+def text_pane(content: str = "", **more: Any) -> pn.pane.HTML:
+    """For HTML that the package wrote. Anything from a user must go through `html.escape`."""
+    options = {"sizing_mode": "stretch_width", "margin": (2, 10), "disable_math": True}
+    styles = {"font-size": "14px", "line-height": "1.4", "overflow-wrap": "anywhere"}
+    return pn.pane.HTML(content, styles=styles, **(options | more))
+
+
+def clipped(text: str, length: int) -> str:
+    return text if len(text) <= length else text[: length - 1] + "…"
+
+
+def notices(kind: str, lines: list[str]) -> str:
+    """HTML for messages, which are shown as text whatever they hold."""
+    background, edge = _NOTICE_COLOURS[kind]
+    style = f"background:{background};border-left:4px solid {edge};padding:4px 10px;margin:3px 0"
+    return "".join(
+        f'<div role="{"alert" if kind == "error" else "status"}" class="afbf-{kind}" '
+        f'style="{style}">{html.escape(line)}</div>'
+        for line in lines
+        if line
+    )

@@ -1,0 +1,157 @@
+"""A view's computation as data, so that the code it shows is the code it ran."""
+
+import itertools
+import math
+import pprint
+import textwrap
+import threading
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field
+from functools import reduce
+from typing import Any
+
+import xarray as xr
+
+import afbf
+
+Values = dict[str, Any]
+
+_MODULES = {
+    "radians": (math.radians, "from math import radians"),
+    "xr": (xr, "import xarray as xr"),
+    "afbf": (afbf, "import afbf"),
+}
+_LINE_WIDTH = 88
+_serial_numbers = itertools.count()
+
+
+@dataclass(frozen=True)
+class Name:
+    """An earlier step's value, or an attribute of it."""
+
+    path: str
+
+
+@dataclass(frozen=True, eq=False)
+class Given:
+    """A value from outside, such as an upload, shown as `text`."""
+
+    value: Any
+    text: str
+    serial: int = field(default_factory=lambda: next(_serial_numbers))
+
+
+class Call:
+    """A call of a dotted name, or of a function if the step is not shown."""
+
+    def __init__(self, function: str | Callable[..., Any], /, *args: Any, **kwargs: Any) -> None:
+        self.function = Name(function) if isinstance(function, str) else function
+        self.args, self.kwargs = args, {k: v for k, v in kwargs.items() if v is not None}
+
+    def run(self, job: "Job") -> Any:
+        function, args, kwargs = _evaluate((self.function, self.args, self.kwargs), job)
+        return function(*args, **kwargs)
+
+
+@dataclass
+class Job:
+    """One run of a script. `publish` shows the values so far, and any unfinished ones."""
+
+    publish: Callable[[Values], None]
+    cancelled: threading.Event = field(default_factory=threading.Event)
+    values: Values = field(default_factory=dict)
+
+
+def _evaluate(term: Any, job: Job) -> Any:
+    match term:
+        case Call():
+            return term.run(job)
+        case Name(path):
+            root, *attributes = path.split(".")
+            start = job.values[root] if root in job.values else _MODULES[root][0]
+            return reduce(getattr, attributes, start)
+        case Given(value):
+            return value
+        case dict():
+            return {key: _evaluate(item, job) for key, item in term.items()}
+        case list() | tuple():
+            return type(term)(_evaluate(item, job) for item in term)
+    return term
+
+
+def _source(term: Any) -> str:
+    match term:
+        case Call():
+            parts = [
+                *map(_source, term.args),
+                *(f"{k}={_source(v)}" for k, v in term.kwargs.items()),
+            ]
+            line = f"{_source(term.function)}({', '.join(parts)})"
+            if len(line) <= _LINE_WIDTH and "\n" not in line:
+                return line
+            return (
+                f"{_source(term.function)}(\n" + textwrap.indent(",\n".join(parts), "    ") + "\n)"
+            )
+        case Name(text) | Given(_, text):
+            return text
+        case list() if any(isinstance(item, Name | Call) for item in term):
+            return f"[{', '.join(map(_source, term))}]"
+    return pprint.pformat(term, width=_LINE_WIDTH - 8, compact=True, sort_dicts=False)
+
+
+class Script:
+    """Named steps. One named `result` is what the view exposes and downloads."""
+
+    def __init__(self) -> None:
+        self._steps: dict[str, Any] = {}
+        self._signatures: dict[str, Hashable] = {}
+        self._shown: list[str] = []
+        self._pauses: set[str] = set()
+
+    def add(self, name: str, term: Any, *, shown: bool = True) -> Name:
+        self._steps[name], self._signatures[name] = term, self._signature(term)
+        if shown:
+            self._shown.append(name)
+        return Name(name)
+
+    def show_so_far(self) -> None:
+        """Draw what is ready at this point, without waiting for the slower steps."""
+        self._pauses.add(next(reversed(self._steps)))
+
+    def _signature(self, term: Any) -> Hashable:
+        match term:
+            case Call():
+                return self._signature((term.function, term.args, term.kwargs))
+            case Name(path):
+                return path, self._signatures.get(path.split(".")[0])
+            case Given(serial=serial):
+                return Given, serial
+            case dict():
+                return dict, self._signature(list(term.items()))
+            case list() | tuple():
+                return tuple(map(self._signature, term))
+        return type(term), term
+
+    @property
+    def signature(self) -> Hashable:
+        return tuple(self._signatures.items())
+
+    def run(self, job: Job, memory: dict[str, tuple[Hashable, Any]]) -> None:
+        """Fill `job.values`. A step whose inputs are unchanged is taken from `memory`."""
+        for name, term in self._steps.items():
+            if name in memory and memory[name][0] == self._signatures[name]:
+                job.values[name] = memory[name][1]
+            else:
+                job.values[name] = _evaluate(term, job)
+                if job.cancelled.is_set():
+                    return
+                memory[name] = self._signatures[name], job.values[name]
+            if name in self._pauses:
+                job.publish({})
+
+    def __str__(self) -> str:
+        body = "\n".join(f"{name} = {_source(self._steps[name])}" for name in self._shown)
+        imports = [
+            line for name, (_, line) in _MODULES.items() if f"{name}(" in body or f"{name}." in body
+        ]
+        return "\n".join([*imports, "", body, ""])

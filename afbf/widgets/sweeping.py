@@ -1,0 +1,92 @@
+"""A sweep as a step of a view's script, with a progress bar and Cancel."""
+
+import os
+from collections.abc import Callable
+from typing import Any
+
+import panel as pn
+import xarray as xr
+
+from afbf.sweeps import Progress, Study, sweep
+from afbf.widgets import controls
+from afbf.widgets.limits import check_study
+from afbf.widgets.script import Call, Job, Values
+
+#: Whoever starts the server may name a Dask scheduler here. Visitors cannot.
+SCHEDULER_VARIABLE = "AFBF_SCHEDULER"
+
+
+class SweepCall(Call):
+    """Shown as `afbf.sweep(study)`. While it runs it publishes the cells so far, as `name`."""
+
+    def __init__(self, name: str, study: dict[str, Any], earlier: xr.Dataset | None = None) -> None:
+        super().__init__("afbf.sweep", study)
+        self._name, self._earlier = name, earlier
+
+    def run(self, job: Job) -> xr.Dataset:
+        study = Study(self.args[0])
+        check_study(study)
+        so_far: dict[int, xr.Dataset] = {}
+
+        def report(progress: Progress) -> None:
+            if (cells := progress.cells_done + progress.cells_failed) not in so_far:
+                so_far.clear()
+                so_far[cells] = progress.result()
+            job.publish({self._name: so_far[cells], "progress": progress})
+
+        client = os.environ.get(SCHEDULER_VARIABLE) if study.samples else None
+        return sweep(
+            study, client=client or None, reuse=self._earlier, callback=report, cancel=job.cancelled
+        )
+
+
+class RunControls:
+    """Run and Cancel buttons over a progress bar."""
+
+    def __init__(
+        self, label: str, on_run: Callable[[], None], on_cancel: Callable[[], None]
+    ) -> None:
+        self._run = controls.button(label, on_run, color="primary")
+        self._cancel = controls.button(
+            "Cancel", on_cancel, disabled=True, sizing_mode="fixed", width=70
+        )
+        self._bar = pn.indicators.Progress(
+            value=0, max=1000, sizing_mode="stretch_width", height=10, margin=(4, 0, 0, 10)
+        )
+        self._text = controls.text_pane(css_classes=["afbf-progress"], min_height=20)
+        buttons = pn.Row(self._run, self._cancel, sizing_mode="stretch_width")
+        self.layout = pn.Column(buttons, self._bar, self._text, sizing_mode="stretch_width")
+
+    def show(self, values: Values, name: str, idle_text: str) -> None:
+        """`name` is the step whose sweep the bar follows."""
+        progress, result = values.get("progress"), values.get(name)
+        running = progress is not None and result is not None
+        self._cancel.disabled, self._run.disabled = not running, running
+        if progress is not None and running:
+            seconds = progress.seconds_remaining
+            left = "" if seconds is None else f", about {_duration(seconds)} left"
+            self._bar.value = int(1000 * progress.done / max(progress.total, 1))
+            self._text.object = f"{progress.done:,} of {progress.total:,} done{left}"
+        elif result is None or result.attrs.get("mode") != "sampled":
+            self._bar.value, self._text.object = 0, idle_text
+        elif result.attrs["state"] == "partial":
+            self._text.object = "Stopped. Run carries on from here."
+        else:
+            self._bar.value, self._text.object = 1000, "Sweep complete."
+
+
+def _duration(seconds: float) -> str:
+    return f"{seconds:.0f} s" if seconds < 90 else f"{seconds / 60:.0f} min"
+
+
+def sweep_cautions(result: xr.Dataset | None) -> list[str]:
+    if result is None:
+        return []
+    failed = result["status"].values == "failed"
+    cautions = (
+        sorted(set(result["warning"].values.ravel()) - {""})[:1] if "warning" in result else []
+    )
+    if failed.any():
+        reason = result["reason"].values[failed][0]
+        cautions.append(f"{failed.sum()} of {failed.size} cells are blank. The first: {reason}")
+    return [str(caution) for caution in cautions]

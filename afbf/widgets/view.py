@@ -1,0 +1,215 @@
+"""What all views share: controls on the left, plots, messages, downloads and code."""
+
+import html
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import Any, ClassVar
+
+import panel as pn
+import xarray as xr
+from bokeh.plotting import figure
+
+from afbf.core.errors import AFBFError
+from afbf.sweeps import result_bytes
+from afbf.widgets import controls
+from afbf.widgets.runner import Outcome, Runner, explain
+from afbf.widgets.script import Script, Values
+from afbf.widgets.settings import Settings
+
+_NO_PRESET = "Choose one…"
+
+
+class View(pn.viewable.Viewer):
+    """A part of the dashboard that also works in a notebook. Keywords are its settings.
+
+    Attributes
+    ----------
+    settings
+        The values behind the controls. Change them with `settings.set(name=value)`.
+    result
+        What is on show, as an xarray object. Reading it waits for the computation.
+    code
+        Python that computes `result`.
+    """
+
+    key: ClassVar[str]
+    title: ClassVar[str]
+    introduction: ClassVar[str]
+
+    def __init__(self, settings: Settings, **values: Any) -> None:
+        super().__init__()
+        settings.set(**values)
+        self.settings = settings
+        self._runner = Runner(self._show)
+        self._drawn: Values = {}
+        self._refusal = ""
+        self._started = False
+        self._rows: dict[str, pn.Row] = {}
+        self._panes: list[pn.pane.Bokeh] = []
+        self._downloads: list[pn.widgets.FileDownload] = []
+        settings.param.watch(self._on_change, settings.names())
+
+    def _script(self) -> Script:
+        raise NotImplementedError
+
+    def _sidebar(self) -> Sequence[Any]:
+        """Names of settings, and any other widgets, from the top down."""
+        raise NotImplementedError
+
+    def _body(self) -> Sequence[Any]:
+        raise NotImplementedError
+
+    def _draw(self, values: Values, changed: set[str]) -> None:
+        """Update the plots from the steps that are ready; those in `changed` are new."""
+        raise NotImplementedError
+
+    def _unused(self) -> set[str]:
+        return self.settings.unused()
+
+    def _cautions(self, values: Values) -> list[str]:
+        return []
+
+    def _more_downloads(self) -> list[tuple[str, str, Callable[[], bytes]]]:
+        return []
+
+    @property
+    def result(self) -> Any:
+        self._start()
+        outcome = self._runner.wait()
+        if self._refusal or outcome.error or "result" not in outcome.values:
+            raise AFBFError(self._refusal or outcome.error or "Nothing has been computed yet.")
+        return outcome.values["result"]
+
+    @property
+    def code(self) -> str:
+        return str(self._script())
+
+    def _plots(self, *figures: figure, height: int = 280, share: int = 38) -> pn.Row:
+        """A row of plots that takes `share` per cent of the window's height, or `height` pixels."""
+        panes = [pn.pane.Bokeh(f, sizing_mode="stretch_both", min_width=200) for f in figures]
+        self._panes += panes
+        styles = {"min-height": f"min({share}vh, {2 * height}px)"}
+        return pn.Row(
+            *panes, sizing_mode="stretch_width", height=height, styles=styles, margin=(0, 6)
+        )
+
+    def _control(self, item: Any) -> Any:
+        if not isinstance(item, str):
+            return item
+        self._rows[item] = controls.control(self.settings, item)
+        return self._rows[item]
+
+    def _preset_control(self) -> list[pn.Row]:
+        def apply(name: str) -> None:
+            if name != _NO_PRESET:
+                self.settings.apply_preset(name)
+                chooser.value = name
+
+        chooser = controls.select("Preset", [_NO_PRESET, *self.settings.presets], apply)
+        self.settings.param.watch(lambda *_: self._leave_preset(chooser), self.settings.names())
+        tooltip = "Sets the controls to a figure from the papers, or to another telling case."
+        return [controls.with_tooltip(chooser, tooltip)] if self.settings.presets else []
+
+    def _leave_preset(self, chooser: pn.widgets.Select) -> None:
+        preset = self.settings.presets.get(str(chooser.value), {})
+        if any(getattr(self.settings, name) != value for name, value in preset.items()):
+            chooser.value = _NO_PRESET
+
+    @cached_property
+    def _layout(self) -> pn.Row:
+        self._messages = controls.text_pane(visible=False)
+        self._status = controls.text_pane(height=20, css_classes=["afbf-status"])
+        self._code = controls.text_pane(css_classes=["afbf-code"])
+        sidebar = [*self._preset_control(), *map(self._control, self._sidebar()), self._status]
+        self._figures = pn.Column(*self._body(), sizing_mode="stretch_width")
+        data = ("Download data (netCDF)", f"afbf-{self.key}.nc", self._netcdf)
+        self._downloads = [controls.download(*entry) for entry in (data, *self._more_downloads())]
+        main = pn.Column(
+            controls.text_pane(self.introduction, margin=(8, 10, 4, 10)),
+            self._messages,
+            self._figures,
+            pn.FlexBox(*self._downloads, margin=(4, 10), sizing_mode="stretch_width"),
+            controls.folded("Python that reproduces this", self._code, margin=(4, 10, 12, 10)),
+            sizing_mode="stretch_width",
+            styles={"min-width": "0"},
+        )
+        return pn.Row(
+            pn.Column(*sidebar, width=controls.SIDEBAR_WIDTH, margin=(6, 8, 0, 0)),
+            main,
+            sizing_mode="stretch_width",
+            css_classes=[f"afbf-{self.key}"],
+        )
+
+    def _netcdf(self) -> bytes:
+        result = self._runner.latest.values["result"]
+        return result_bytes(result.to_dataset() if isinstance(result, xr.DataArray) else result)
+
+    def __panel__(self) -> pn.Row:
+        self._start()
+        return self._layout
+
+    def _start(self) -> None:
+        if not self._started:
+            self._started = bool(self._layout)
+            self._refresh()
+
+    def _on_change(self, *_: Any) -> None:
+        if self._started:
+            self._refresh()
+
+    def _refresh(self, *, again: bool = False) -> None:
+        """Recompute if the settings call for it, and otherwise only redraw."""
+        unused = self._unused()
+        for name, row in self._rows.items():
+            row.visible = name not in unused
+        try:
+            script = self._script()
+        except Exception as error:
+            return self._refuse(explain(error))
+        self._refusal = ""
+        self._code.object = (
+            f'<pre style="overflow-x:auto;margin:0">{html.escape(str(script))}</pre>'
+        )
+        if again or not self._runner.has(script):
+            self._status.object = "Working…"
+            return self._runner.submit(script)
+        self._drawn = {}
+        return self._show(self._runner.latest)
+
+    def _refuse(self, message: str) -> None:
+        self._runner.close()
+        self._refusal = message
+        self._show(Outcome({}, message, finished=True))
+
+    def _show(self, outcome: Outcome) -> None:
+        values, error = outcome.values, outcome.error
+        changed = {name for name, value in values.items() if self._drawn.get(name) is not value}
+        self._drawn = self._drawn | values
+        with pn.io.hold():
+            try:
+                self._draw(values, changed)
+            except Exception as failure:
+                error = error or explain(failure)
+            if outcome.finished or error:
+                cautions = controls.notices("warning", self._cautions(values))
+                self._messages.object = controls.notices("error", [error]) + cautions
+                self._messages.visible = bool(self._messages.object)
+                self._status.object = ""
+                self._dim(bool(error), values)
+            for button in self._downloads:
+                button.disabled = bool(error) or "result" not in values
+        self._push()
+
+    def _dim(self, failed: bool, values: Values) -> None:
+        """Plots that belong to earlier settings must not pass for the answer."""
+        self._figures.styles = {"opacity": "0.3"} if failed else {}
+
+    def _push(self) -> None:
+        """In a notebook, changes to Bokeh's models are sent only when asked."""
+        if pn.state.curdoc is None or pn.state.curdoc.session_context is None:
+            pn.io.push_notebook(self._layout)
+
+    def close(self) -> None:
+        """Stop any work and let go of the data."""
+        self._runner.close()
+        self._drawn = {}
