@@ -9,6 +9,8 @@ from afbf.estimators.predict import predict
 from afbf.estimators.quadratic import QuadraticVariations
 from afbf.estimators.radon import Radon
 from afbf.estimators.regions import polygon_mask
+from afbf.estimators.sheet_axes import SheetAxes
+from afbf.estimators.sheet_study import sheet_study
 from afbf.estimators.summary import summary
 from afbf.estimators.whittle.estimator import Whittle
 from afbf.estimators.whittle.fitted import fitted_model
@@ -17,6 +19,7 @@ from afbf.estimators.whittle.local import local_maps
 from afbf.io import read_image, read_volume, write_image
 from afbf.models.deformed import Deformed
 from afbf.models.fields import AFBF, elementary, isotropic, two_cone
+from afbf.models.sheet import BrownianSheet
 from afbf.models.variogram import variogram
 from afbf.simulators.accuracy import simulation_error
 from afbf.simulators.adequacy import adequacy
@@ -25,6 +28,7 @@ from afbf.simulators.comparison import compare_simulators
 from afbf.simulators.convergence import choose_epsilon, convergence
 from afbf.simulators.fbm import fbm
 from afbf.simulators.points import pseudo_polar_grid, simulate_at
+from afbf.simulators.sheet import SheetSimulator
 from afbf.simulators.simulate import simulate
 from afbf.simulators.spectral import Spectral
 from afbf.simulators.stein import Stein
@@ -36,9 +40,12 @@ __all__ = [
     "AFBF",
     "AFBFError",
     "AFBFWarning",
+    "BrownianSheet",
     "Deformed",
     "QuadraticVariations",
     "Radon",
+    "SheetAxes",
+    "SheetSimulator",
     "Spectral",
     "Stein",
     "TurningBands",
@@ -65,6 +72,7 @@ __all__ = [
     "read_image",
     "read_volume",
     "select_bands",
+    "sheet_study",
     "simulate",
     "simulate_at",
     "simulation_error",

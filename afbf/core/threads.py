@@ -64,6 +64,13 @@ def _controller() -> ThreadpoolController:
     return ThreadpoolController()
 
 
+def _release_control() -> None:
+    """threadpoolctl 3.8 ignores all but the first thread to set a limit, until that one lets go."""
+    for library in _controller().lib_controllers:
+        if hasattr(library, "clear_controlling_thread"):
+            library.clear_controlling_thread()
+
+
 class _SerialBlas:
     """Holds BLAS to one thread, since its rounding depends on its thread count.
 
@@ -79,6 +86,7 @@ class _SerialBlas:
         with self._lock:
             if self._users == 0:
                 self._limits = _controller().limit(limits=1, user_api="blas")
+                _release_control()
             self._users += 1
 
     def __exit__(self, *_: object) -> None:
@@ -86,6 +94,7 @@ class _SerialBlas:
             self._users -= 1
             if self._users == 0:
                 self._limits.restore_original_limits()
+                _release_control()
 
 
 serial_blas = _SerialBlas()

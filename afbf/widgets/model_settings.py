@@ -31,12 +31,12 @@ _CLASSES = {"two_scale": "TwoScale", "spectral": "Spectral", "stein": "Stein"}
 _PROFILES: dict[type, str] = {Cones: "cones", Linear: "linear", Smooth: "smooth"}
 
 
-def hurst(default: float, label: str, where: str) -> Any:
+def hurst_slider(default: float, label: str, where: str) -> Any:
     doc = f"The Hurst index {where}: near 0 is rough, near 1 is smooth."
     return number(default, 0.05, 0.95, 0.01, label, doc)
 
 
-def epsilon(default: float) -> Any:
+def epsilon_slider(default: float) -> Any:
     doc = "The widest angle between neighbouring bands, in radians. Smaller is truer and slower."
     return choice(default, EPSILONS, "Band spacing ε", doc)
 
@@ -58,9 +58,11 @@ def given_model(model: Model) -> Given:
 
 class ModelSettings(Settings):
     family = choice("cones", FAMILIES, "Model", FAMILY_DOC)
-    hurst = hurst(0.5, "Smoothness H", "in every direction")
-    h_h = hurst(0.7, "Horizontal smoothness hₕ", "of the waves that run left to right (θ = 0°)")
-    h_v = hurst(0.5, "Vertical smoothness hᵥ", "of the waves that run up and down (θ = 90°)")
+    hurst = hurst_slider(0.5, "Smoothness H", "in every direction")
+    h_h = hurst_slider(
+        0.7, "Horizontal smoothness hₕ", "of the waves that run left to right (θ = 0°)"
+    )
+    h_v = hurst_slider(0.5, "Vertical smoothness hᵥ", "of the waves that run up and down (θ = 90°)")
     weight = choice(
         1,
         [0.001, 0.01, 0.1, 0.2, 0.5, 1, 2, 5, 10, 100, 1000],

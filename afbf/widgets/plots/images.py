@@ -21,7 +21,7 @@ _MOST_PIXELS_A_SIDE = 1100
 
 
 class ImagePlot:
-    """Larger images are thinned for display, which keeps their roughness where averaging would not."""
+    """A large image is thinned for display, which keeps its roughness as averaging would not."""
 
     def __init__(
         self,

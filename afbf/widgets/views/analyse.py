@@ -105,8 +105,9 @@ class AnalyseView(View):
             lambda: self._take_file(None),
         )
         about = (
-            f"PNG, JPEG, TIFF, DICOM, NPY, MATLAB, netCDF or text, up to {MOST_UPLOAD_BYTES // 10**6} "
-            "MB and 100 megapixels. It is kept in memory for this visit only, and is not in the link."
+            "PNG, JPEG, TIFF, DICOM, NPY, MATLAB, netCDF or text, up to 100 megapixels and "
+            f"{MOST_UPLOAD_BYTES // 10**6} MB. It is kept in memory for this visit only, and is "
+            "not part of the link."
         )
         reset = controls.button(
             "Whole image, all scales", lambda: self.settings.set(region="", shortest=0, longest=0)

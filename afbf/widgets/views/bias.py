@@ -36,8 +36,8 @@ class BiasView(View):
     key, title = "bias", "Bias and variance"
     introduction = (
         "How far an estimator is off on average (bias: blue is too low, red too high) and how much "
-        "it scatters (variance), predicted without sampling. <b>Try it:</b> click a cell, switch to "
-        "Whittle or to a simulator, then check the prediction by Monte Carlo."
+        "it scatters (variance), predicted without sampling. <b>Try it:</b> click a cell, switch "
+        "to Whittle or to a simulator, then check the prediction by Monte Carlo."
     )
     settings: BiasSettings
 

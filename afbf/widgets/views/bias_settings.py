@@ -46,12 +46,14 @@ class BiasSettings(settings.Settings):
         "Fields from",
         "A simulator's errors pass into the estimates. The true field is sampled by two-scale.",
     )
-    epsilon = shared.epsilon(0.02)
+    epsilon = shared.epsilon_slider(0.02)
     x = settings.choice("h_h", _AXIS_OPTIONS, "Across the map", "What changes from left to right.")
     y = settings.choice("h_v", _AXIS_OPTIONS, "Up the map", "What changes from bottom to top.")
     steps = settings.choice(9, [3, 5, 9, 19], "Steps in h", "How many values of h an axis takes.")
-    h_h = shared.hurst(0.7, "Horizontal smoothness hₕ", "of the waves that run left to right")
-    h_v = shared.hurst(0.5, "Vertical smoothness hᵥ", "of the waves that run up and down")
+    h_h = shared.hurst_slider(
+        0.7, "Horizontal smoothness hₕ", "of the waves that run left to right"
+    )
+    h_v = shared.hurst_slider(0.5, "Vertical smoothness hᵥ", "of the waves that run up and down")
     size = settings.size(257, SIZES)
     target = settings.choice(
         "h",

@@ -30,8 +30,8 @@ _ROUNDING = 1e-16
 
 class ConvergenceSettings(shared.ModelSettings):
     family = settings.choice("isotropic", shared.FAMILIES, "Model", shared.FAMILY_DOC)
-    hurst = shared.hurst(0.2, "Smoothness H", "in every direction")
-    epsilon = shared.epsilon(0.25)
+    hurst = shared.hurst_slider(0.2, "Smoothness H", "in every direction")
+    epsilon = shared.epsilon_slider(0.25)
     rule = settings.choice(
         "trapezoid",
         {"Trapezoid": "trapezoid", "Rectangle": "rectangle"},
@@ -77,9 +77,9 @@ class ConvergenceView(View):
 
     key, title = "convergence", "Convergence"
     introduction = (
-        "Turning bands add up one-dimensional motions along directions at most ε apart. Their error "
-        "falls with ε (dashed: the slope that theory guarantees). <b>Try it:</b> slide ε down and "
-        "watch the stripes leave the texture."
+        "Turning bands add up one-dimensional motions along directions at most ε apart. Their "
+        "error falls with ε (dashed: the slope that theory guarantees). <b>Try it:</b> slide ε down "
+        "and watch the stripes leave the texture."
     )
     settings: ConvergenceSettings
 

@@ -26,7 +26,7 @@ class FieldSettings(shared.ModelSettings):
     simulator = settings.choice(
         "two_scale", shared.SIMULATORS, "Simulator", "The method that draws the texture."
     )
-    epsilon = shared.epsilon(0.02)
+    epsilon = shared.epsilon_slider(0.02)
     size = settings.size(257, [65, 129, 257, 513, LONGEST_SIDE])
     seed = settings.seed()
 
