@@ -1,11 +1,14 @@
 """Anisotropic fractional Brownian fields: simulate them, estimate h(θ), and measure the errors."""
 
-from afbf import profiles
+from afbf import examples, profiles
 from afbf.core.descriptions import describe, from_description
 from afbf.core.errors import AFBFError, AFBFWarning
 from afbf.core.version import __version__
 from afbf.estimators.estimate import estimate
+from afbf.estimators.lines_and_averages import lines_and_averages
 from afbf.estimators.predict import predict
+from afbf.estimators.project import project
+from afbf.estimators.projected_density import projected_density
 from afbf.estimators.quadratic import QuadraticVariations
 from afbf.estimators.radon import Radon
 from afbf.estimators.regions import polygon_mask
@@ -18,9 +21,13 @@ from afbf.estimators.whittle.isotropy import isotropy_test
 from afbf.estimators.whittle.local import local_maps
 from afbf.io import read_image, read_volume, write_image
 from afbf.models.deformed import Deformed
+from afbf.models.densities import DensityField
 from afbf.models.fields import AFBF, elementary, isotropic, two_cone
+from afbf.models.regularity import regularity
 from afbf.models.sheet import BrownianSheet
+from afbf.models.tangent import tangent_field
 from afbf.models.variogram import variogram
+from afbf.models.volumes import VolumeField
 from afbf.simulators.accuracy import simulation_error
 from afbf.simulators.adequacy import adequacy
 from afbf.simulators.band_selection import select_bands
@@ -42,6 +49,7 @@ __all__ = [
     "AFBFWarning",
     "BrownianSheet",
     "Deformed",
+    "DensityField",
     "QuadraticVariations",
     "Radon",
     "SheetAxes",
@@ -50,6 +58,7 @@ __all__ = [
     "Stein",
     "TurningBands",
     "TwoScale",
+    "VolumeField",
     "Whittle",
     "__version__",
     "adequacy",
@@ -59,18 +68,23 @@ __all__ = [
     "describe",
     "elementary",
     "estimate",
+    "examples",
     "fbm",
     "fitted_model",
     "from_description",
     "isotropic",
     "isotropy_test",
+    "lines_and_averages",
     "local_maps",
     "polygon_mask",
     "predict",
     "profiles",
+    "project",
+    "projected_density",
     "pseudo_polar_grid",
     "read_image",
     "read_volume",
+    "regularity",
     "select_bands",
     "sheet_study",
     "simulate",
@@ -78,6 +92,7 @@ __all__ = [
     "simulation_error",
     "summary",
     "sweep",
+    "tangent_field",
     "two_cone",
     "variogram",
     "write_image",

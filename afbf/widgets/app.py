@@ -17,9 +17,19 @@ from afbf.widgets.views.analyse import AnalyseView
 from afbf.widgets.views.bias import BiasView
 from afbf.widgets.views.convergence import ConvergenceView
 from afbf.widgets.views.field import FieldView
+from afbf.widgets.views.projections import ProjectionView
+from afbf.widgets.views.sheet import SheetView
 from afbf.widgets.views.sweeps import SweepView
 
-VIEWS: tuple[type[View], ...] = (FieldView, BiasView, ConvergenceView, AnalyseView, SweepView)
+VIEWS: tuple[type[View], ...] = (
+    FieldView,
+    BiasView,
+    ConvergenceView,
+    AnalyseView,
+    SweepView,
+    ProjectionView,
+    SheetView,
+)
 TITLE = "afbf: anisotropic fractional Brownian fields"
 _MOST_COMPLAINTS = 5
 _TAB_STYLE = """

@@ -25,7 +25,7 @@ def _widget(parameter: param.Parameter, value: Any) -> pn.widgets.Widget:
     common = {"label": parameter.label, "value": value, **_WIDE}
     if isinstance(parameter, param.Selector):
         options = parameter.get_range()
-        if not isinstance(value, str) and next(iter(options)) == f"{parameter.objects[0]:g}":
+        if not isinstance(value, str) and f"{value:g}" in options:
             return pn.widgets.DiscreteSlider(options=options, **common)
         return pn.widgets.Select(options=options, **common)
     if isinstance(parameter, param.Boolean):

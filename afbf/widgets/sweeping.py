@@ -48,7 +48,7 @@ class RunControls:
     ) -> None:
         self._run = controls.button(label, on_run, color="primary")
         self._cancel = controls.button(
-            "Cancel", on_cancel, disabled=True, sizing_mode="fixed", width=70
+            "Cancel", on_cancel, disabled=True, sizing_mode=None, width=70
         )
         self._bar = pn.indicators.Progress(
             value=0, max=1000, sizing_mode="stretch_width", height=10, margin=(4, 0, 0, 10)
@@ -67,7 +67,7 @@ class RunControls:
             left = "" if seconds is None else f", about {_duration(seconds)} left"
             self._bar.value = int(1000 * progress.done / max(progress.total, 1))
             self._text.object = f"{progress.done:,} of {progress.total:,} done{left}"
-        elif result is None or result.attrs.get("mode") != "sampled":
+        elif result is None or result.attrs.get("study_mode") != "sampled":
             self._bar.value, self._text.object = 0, idle_text
         elif result.attrs["state"] == "partial":
             self._text.object = "Stopped. Run carries on from here."

@@ -1,12 +1,12 @@
 """What all views share: controls on the left, plots, messages, downloads and code."""
 
 import html
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from functools import cached_property
 from typing import Any, ClassVar
 
 import panel as pn
-import xarray as xr
 from bokeh.plotting import figure
 
 from afbf.core.errors import AFBFError
@@ -17,6 +17,20 @@ from afbf.widgets.script import Script, Values
 from afbf.widgets.settings import Settings
 
 _NO_PRESET = "Choose one…"
+
+
+@contextmanager
+def _one_message() -> Iterator[None]:
+    """Send a served page its changes together. `pn.io.hold` loses them while the page loads."""
+    document = pn.state.curdoc
+    if document is None or document.session_context is None or document.callbacks.hold_value:
+        yield
+        return
+    document.hold("combine")
+    try:
+        yield
+    finally:
+        document.unhold()
 
 
 class View(pn.viewable.Viewer):
@@ -93,6 +107,12 @@ class View(pn.viewable.Viewer):
             *panes, sizing_mode="stretch_width", height=height, styles=styles, margin=(0, 6)
         )
 
+    @staticmethod
+    def _beside(large: pn.Row, small: Sequence[pn.Row]) -> pn.Row:
+        large.styles = {**large.styles, "flex": "3 1 0"}
+        column = pn.Column(*small, sizing_mode="stretch_width", styles={"flex": "2 1 0"})
+        return pn.Row(large, column, sizing_mode="stretch_width")
+
     def _control(self, item: Any) -> Any:
         if not isinstance(item, str):
             return item
@@ -142,7 +162,9 @@ class View(pn.viewable.Viewer):
 
     def _netcdf(self) -> bytes:
         result = self._runner.latest.values["result"]
-        return result_bytes(result.to_dataset() if isinstance(result, xr.DataArray) else result)
+        if "study" in result.attrs:
+            return result_bytes(result)
+        return bytes(result.to_netcdf(engine="h5netcdf"))
 
     def __panel__(self) -> pn.Row:
         self._start()
@@ -185,7 +207,7 @@ class View(pn.viewable.Viewer):
         values, error = outcome.values, outcome.error
         changed = {name for name, value in values.items() if self._drawn.get(name) is not value}
         self._drawn = self._drawn | values
-        with pn.io.hold():
+        with _one_message():
             try:
                 self._draw(values, changed)
             except Exception as failure:

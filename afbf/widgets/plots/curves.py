@@ -1,12 +1,39 @@
 """Curves, bands and histograms."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from bokeh.models import ColumnDataSource, FixedTicker, HoverTool, LegendItem, Range1d
+from bokeh.plotting import figure
 
 from afbf.core.grids import Array
 from afbf.widgets.plots import style
+
+
+@dataclass(frozen=True)
+class Series:
+    source: ColumnDataSource
+    legend: LegendItem
+
+    def show(self, x: Any = (), y: Any = (), label: str = "", **more: Any) -> None:
+        """Without points, the series and its legend entry go away."""
+        columns = dict.fromkeys(self.source.data, ()) | {"x": x, "y": y, **more}
+        self.source.data = {key: np.array(values, dtype=float) for key, values in columns.items()}
+        self.legend.visible = bool(len(x))
+        if label:
+            self.legend.update(label={"value": label})
+
+
+def add_series(
+    plot: figure, name: str, colour: str, label: str, *, line: Any = "solid", marker: str = ""
+) -> Series:
+    source = ColumnDataSource({"x": [], "y": []}, name=name)
+    common: dict[str, Any] = {"x": "x", "y": "y", "source": source, "color": colour}
+    drawn: list[Any] = [plot.line(line_width=2, line_dash=line, **common)] if line else []
+    if marker:
+        drawn.append(plot.scatter(marker=marker, size=8, **common))
+    return Series(source, LegendItem(label={"value": label}, renderers=drawn, visible=False))
 
 
 class CurvePlot:
@@ -14,10 +41,14 @@ class CurvePlot:
 
     def __init__(self, name: str, title: str, x_label: str, y_label: str, **options: Any) -> None:
         self.figure = style.new_figure(name, title, x_label, y_label, **options)
-        self._sources: dict[str, ColumnDataSource] = {}
-        self._items: dict[str, LegendItem] = {}
-        tips = [(x_label, "@x"), (y_label, "@y")]
-        self._hover = HoverTool(renderers=[], tooltips=tips, visible=False)
+        self._series: dict[str, Series] = {}
+        # Gives the axes a range while there is nothing to draw.
+        self._placeholder = ColumnDataSource({"x": [0.1, 1], "y": [0.1, 1]})
+        self.figure.scatter("x", "y", source=self._placeholder, alpha=0)
+        self._legend: list[LegendItem] = []
+        self._hover = HoverTool(
+            renderers=[], tooltips=[(x_label, "@x"), (y_label, "@y")], visible=False
+        )
         self.figure.add_tools(self._hover)
 
     @staticmethod
@@ -32,38 +63,27 @@ class CurvePlot:
             ticks=[-90, -45, 0, 45, 90]
         )
 
-    def add(
-        self, key: str, colour: str, label: str = "", *, line: str = "solid", marker: str = ""
-    ) -> None:
-        source = ColumnDataSource({"x": [], "y": []}, name=f"{self.figure.name}-{key}")
-        common = {"x": "x", "y": "y", "source": source, "color": colour}
-        drawn = [self.figure.line(line_width=2, line_dash=line, **common)] if line else []
-        if marker:
-            drawn.append(self.figure.scatter(marker=marker, size=8, **common))
-        self._register(key, source, drawn, label)
-        self._hover.renderers = [*self._hover.renderers, drawn[-1]]  # type: ignore[list-item]
+    def add(self, key: str, colour: str, label: str = "", **look: Any) -> None:
+        series = add_series(self.figure, f"{self.figure.name}-{key}", colour, label, **look)
+        self._hover.update(renderers=[*self._hover.renderers, series.legend.renderers[-1]])
+        self._series[key] = series
+        if label:
+            self._legend.append(series.legend)
 
-    def add_band(self, key: str, colour: str, label: str = "") -> None:
+    def add_band(self, key: str, colour: str, label: str) -> None:
         source = ColumnDataSource({"x": [], "y": [], "top": []})
         band = self.figure.varea("x", "y", "top", source=source, color=colour, alpha=0.25)
-        self._register(key, source, [band], label)
-
-    def _register(self, key: str, source: ColumnDataSource, drawn: list[Any], label: str) -> None:
-        self._sources[key] = source
-        if label:
-            self._items[key] = LegendItem(label={"value": label}, renderers=drawn)
+        self._series[key] = Series(source, LegendItem(label={"value": label}, renderers=[band]))
+        self._legend.append(self._series[key].legend)
 
     def add_legend(self, columns: int = 3) -> None:
-        style.add_legend(self.figure, list(self._items.values()), columns)
+        style.add_legend(self.figure, self._legend, columns)
 
-    def show(self, key: str, x: Any = (), y: Any = (), label: str = "", **more: Any) -> None:
-        """Without points, the series and its legend entry go away."""
-        columns = dict.fromkeys(self._sources[key].data, ()) | {"x": x, "y": y, **more}
-        self._sources[key].data = {k: np.array(v, dtype=float) for k, v in columns.items()}
-        if key in self._items:
-            self._items[key].visible = bool(len(x))
-            if label:
-                self._items[key].label = {"value": label}  # type: ignore[assignment]
+    def show(self, key: str, *points: Any, **more: Any) -> None:
+        self._series[key].show(*points, **more)
+        corners = [] if any(len(s.source.data["x"]) for s in self._series.values()) else [0.1, 1]
+        if len(corners) != len(self._placeholder.data["x"]):
+            self._placeholder.data = {"x": corners, "y": corners}
 
 
 class Histogram(CurvePlot):
@@ -77,7 +97,7 @@ class Histogram(CurvePlot):
         )
         tips = [("from", "@left"), ("to", "@right"), ("density", "@top")]
         self.figure.add_tools(HoverTool(renderers=[bars], tooltips=tips, visible=False))
-        self._items["bars"] = LegendItem(label={"value": "estimates"}, renderers=[bars])
+        self._legend.append(LegendItem(label={"value": "estimates"}, renderers=[bars]))
         self.add("predicted", style.BLUE, "predicted")
         self.add("truth", style.INK, "truth", line="dashed")
         self.add_legend()

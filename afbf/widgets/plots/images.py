@@ -31,9 +31,10 @@ class ImagePlot:
         palette: Any = style.GREYS,
         log: bool = False,
         axes: tuple[str, str] = ("x", "y"),
+        follow_all: bool = False,
         **options: Any,
     ) -> None:
-        self._log, self._axes = log, axes
+        self._log, self.axes = log, axes
         self.figure = plot = style.new_figure(
             name,
             title,
@@ -47,13 +48,13 @@ class ImagePlot:
         plot.select(BoxZoomTool).match_aspect = True
         mapper = LogColorMapper if log else LinearColorMapper
         self._mapper = mapper(palette=palette, low=0.1, high=1, nan_color=style.BLANK)
-        self._source = ColumnDataSource(
-            {key: [] for key in ("image", "x", "y", "dw", "dh")}, name=f"{name}-data"
-        )
+        self._source = ColumnDataSource(_blank(), name=f"{name}-data")
         image = plot.image(
             "image", "x", "y", "dw", "dh", source=self._source, color_mapper=self._mapper
         )
-        plot.x_range.renderers = plot.y_range.renderers = [image]  # type: ignore[attr-defined]
+        if not follow_all:  # Whether the view also takes in what is drawn over the image.
+            for span in (plot.x_range, plot.y_range):
+                span.update(renderers=[image])
         tips = [(axes[0], "$x"), (axes[1], "$y"), ("value", "@image")]
         plot.add_tools(HoverTool(renderers=[image], tooltips=tips, visible=False))
         plot.js_on_change("tags", CustomJS(code="cb_obj.reset.emit()"))
@@ -78,18 +79,20 @@ class ImagePlot:
         self._mapper.update(low=low, high=high)
         units = array[array.dims[1]].attrs.get("units", "1")
         suffix = "" if units == "1" else f" ({units})"
-        self.figure.xaxis.axis_label, self.figure.yaxis.axis_label = (
-            a + suffix for a in self._axes
-        )
+        self.figure.xaxis.axis_label, self.figure.yaxis.axis_label = (a + suffix for a in self.axes)
         if title is not None:
             style.set_title(self.figure, title)
 
     def clear(self, title: str) -> None:
-        self._source.data = {key: [] for key in self._source.data}
+        self._source.data = _blank()
         style.set_title(self.figure, title)
 
     def reset_zoom(self) -> None:
         self.figure.tags = [sum(self.figure.tags) + 1]
+
+
+def _blank() -> dict[str, Any]:
+    return {"image": [np.full((1, 1), np.nan)], "x": [0], "y": [0], "dw": [1], "dh": [1]}
 
 
 def _limits(values: np.ndarray, log: bool) -> tuple[float, float]:

@@ -82,9 +82,10 @@ def add_legend(plot: figure, items: list[Any], columns: int = 3) -> Legend:
         glyph_height=12,
         glyph_width=18,
         label_height=12,
-        spacing=3,
+        spacing=8,
         padding=0,
         margin=0,
     )
+    legend.label_standoff = 4
     plot.add_layout(legend, "below")
     return legend

@@ -137,8 +137,8 @@ class AnalyseView(View):
         self._local_row = self._plots(*self._local.figures, height=320)
         return [
             self._report,
-            self._plots(self._picture.figure, self._hurst.figure, height=290, share=40),
-            self._plots(self._twin.figure, self._spectrum.figure, height=290, share=40),
+            self._plots(self._picture.figure, self._twin.figure, height=260, share=36),
+            self._plots(self._hurst.figure, self._spectrum.figure, height=260, share=36),
             self._local_row,
         ]
 

@@ -110,7 +110,7 @@ class BiasView(View):
 
     def _draw(self, values: Values, changed: set[str]) -> None:
         s = self.settings
-        results = {v.attrs["mode"]: v for v in values.values() if isinstance(v, xr.Dataset)}
+        results = {v.attrs["study_mode"]: v for v in values.values() if isinstance(v, xr.Dataset)}
         cells = len(s.axis_values(s.x)) * len(s.axis_values(s.y))
         self._run_controls.show(values, "result", f"{cells} cells × {s.samples} fields")
         self._earlier = results.get("sampled", self._earlier)

@@ -78,8 +78,8 @@ class ConvergenceView(View):
     key, title = "convergence", "Convergence"
     introduction = (
         "Turning bands add up one-dimensional motions along directions at most ε apart. Their "
-        "error falls with ε (dashed: the slope that theory guarantees). <b>Try it:</b> slide ε down "
-        "and watch the stripes leave the texture."
+        "error falls with ε (dashed: the slope that theory guarantees). <b>Try it:</b> slide ε "
+        "down and watch the stripes leave the texture."
     )
     settings: ConvergenceSettings
 
@@ -141,6 +141,8 @@ class ConvergenceView(View):
         self._sampling = CurvePlot(
             "sampling", "Error of the empirical variogram", fields, "d^(K)", **_LOG_LOG
         )
+        self._sampling.figure.yaxis.ticker = [0.01, 0.03, 0.1, 0.3, 1, 3]
+        self._sampling.figure.yaxis.formatter = style.short_numbers()
         self._sampling.add("measured", style.BLUE, "measured", marker="circle")
         self._sampling.add("expected", style.INK, "exact simulator", line="dashed")
         self._test = CurvePlot(
@@ -174,7 +176,9 @@ class ConvergenceView(View):
         if "texture" in changed:
             self._texture.show(values["texture"], f"Texture at ε = {self.settings.epsilon:g}")
         if "error_map" in changed:
-            self._error.show(values["error_map"].relative_error)
+            error = values["error_map"].relative_error
+            mirror = error[::-1, :0:-1].assign_coords(x=-error.x.values[:0:-1], y=error.y.values)
+            self._error.show(xr.concat([mirror, error], "x"))
         if "bands" in changed:
             angle, cost = np.degrees(values["bands"].theta.values), values["bands"].cost.values
             self._bands.show("stems", np.repeat(angle, 3), np.outer(cost, [0, 1, np.nan]).ravel())

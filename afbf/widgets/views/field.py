@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from typing import Any, ClassVar
 
 import numpy as np
-import panel as pn
 from bokeh.models import Range1d
 
 import afbf
@@ -100,16 +99,12 @@ class FieldView(View):
             palette=style.SEQUENTIAL,
             axes=("lag x", "lag y"),
         )
-        beside = pn.Column(
-            self._plots(self._hurst.figure, height=140, share=19),
-            self._plots(self._weight.figure, height=140, share=19),
-            self._plots(self._variogram.figure, height=220, share=36),
-            sizing_mode="stretch_width",
-            styles={"flex": "2 1 0"},
-        )
-        texture = self._plots(self._texture.figure, height=500, share=74)
-        texture.styles |= {"flex": "3 1 0"}
-        return [pn.Row(texture, beside, sizing_mode="stretch_width")]
+        small = [
+            self._plots(self._hurst.figure, height=150, share=20),
+            self._plots(self._weight.figure, height=150, share=20),
+            self._plots(self._variogram.figure, height=210, share=32),
+        ]
+        return [self._beside(self._plots(self._texture.figure, height=510, share=72), small)]
 
     def _draw(self, values: Values, changed: set[str]) -> None:
         if "result" in changed:

@@ -171,7 +171,7 @@ class SweepView(View):
         if "result" not in changed:
             return
         result, s = values["result"], self.settings
-        if result.attrs.get("mode") == "sampled":
+        if result.attrs.get("study_mode") == "sampled":
             self._earlier = result
         if self._opened is not None:
             self._adopt(storage.description_of(result))
@@ -186,7 +186,7 @@ class SweepView(View):
         self._lines.show(table, labels, name)
         self._panes[-2].visible, self._panes[-1].visible = not self._lines.log, self._lines.log
         mode = {"sampled": "Monte Carlo", "predicted": "predicted"}.get(
-            result.attrs["mode"], "exact"
+            result.attrs["study_mode"], "exact"
         )
         self._heading.object = controls.notices(
             "note", [f"{result.attrs.get('title', 'Study')} ({mode})"]
@@ -220,9 +220,7 @@ class SweepView(View):
         if (state := [menu[:3] for menu in menus]) != self._selector_state:
             self._selector_state = state
             self._selectors[:] = [
-                controls.select(
-                    label, options, on_change, value=value, width=170, sizing_mode="fixed"
-                )
+                controls.select(label, options, on_change, value=value, width=170, sizing_mode=None)
                 for label, options, value, on_change in menus
             ]
 
