@@ -1,9 +1,11 @@
-"""The four examples of Bonami and Estrade (2003), §1.3, on the plane.
+"""The four examples of Bonami and Estrade (2003), §1.3, on the plane, and one in space.
 
 Where one takes a function of direction, it goes from a value at θ = 0 to another at θ = π/2 by a
 `profile`: "smooth", "linear" or "cones", as in `afbf.profiles`. `rotation` turns the field
 counter-clockwise, in radians.
 """
+
+import math
 
 from afbf.core import checks
 from afbf.core.descriptions import register
@@ -11,8 +13,9 @@ from afbf.core.errors import AFBFError
 from afbf.models.fields import AFBF
 from afbf.models.named_densities import HIGHEST_HURST, StationaryField, TwoPowers
 from afbf.models.profiles import Cones, Linear, Profile, Smooth
+from afbf.models.volumes import VolumeField
 
-__all__ = ["example_1", "example_2", "example_3", "example_4"]
+__all__ = ["example_1", "example_2", "example_3", "example_4", "volume"]
 
 _PROFILES = {"smooth": Smooth, "linear": Linear, "cones": Cones}
 
@@ -82,3 +85,22 @@ def example_4(
     if s1 == s2 == 0:
         raise AFBFError("s1 and s2 are both zero; make one of them positive.")
     return AFBF(checks.number("hurst", hurst), _between(s1**2, s2**2, profile, rotation))
+
+
+@register("model", "example_volume")
+def volume(
+    h1: float, h2: float, *, profile: str = "smooth", tilt: float = 0.0, azimuth: float = 0.0
+) -> VolumeField:
+    """Example 1 in space: f(ξ) = |ξ|^(−2h−3), with h = `h1` along an axis and `h2` across it.
+
+    The axis is z, leant by `tilt` towards the direction `azimuth` of the (x, y) plane, in radians.
+
+    Examples
+    --------
+    >>> volume(0.7, 0.3).directional_hurst([[0, 0, 1], [0, 1, 0]]).round(3)
+    array([0.7, 0.3])
+    """
+    h1, h2 = checks.number("h1", h1, above=0, below=1), checks.number("h2", h2, above=0, below=1)
+    tilt, azimuth = checks.number("tilt", tilt), checks.number("azimuth", azimuth)
+    axis = math.sin(tilt) * math.cos(azimuth), math.sin(tilt) * math.sin(azimuth), math.cos(tilt)
+    return VolumeField(_between(h1, h2, profile, 0.0), axis=axis)

@@ -15,7 +15,7 @@ from afbf.core.threads import blocks
 
 WINDOWS = ("box", "hann", "gaussian")
 #: Slanted lines are kept short enough to cost at most this share of the projection's length.
-_MOST_LOST = 0.25
+MOST_LOST = 0.25
 
 
 def window_weights(window: str, count: int) -> Array:
@@ -49,7 +49,7 @@ class Projection:
         slope = round(per_column / per_row if transposed else per_row / per_column, 12)
         rows, columns = shape[::-1] if transposed else shape
         if slope:
-            rows = min(rows, 1 + int(_MOST_LOST * columns / abs(slope)))
+            rows = min(rows, 1 + int(MOST_LOST * columns / abs(slope)))
         return cls(transposed, slope, rows, columns, window)
 
     @property
@@ -65,7 +65,7 @@ class Projection:
         upright = image[::-1].T if self.transposed else image[::-1]
         middle = upright[(len(upright) - self.rows) // 2 :][: self.rows]
         shifts = self.slope * (np.arange(self.rows) - (self.rows - 1) / 2)
-        total = _shifted_sum(middle, window_weights(self.window, self.rows), shifts, 2)
+        total = shifted_sum(middle, window_weights(self.window, self.rows), shifts, 2)
         return total[self.margin :][: self.length]
 
     def of_variogram(self, table: Array) -> Array:
@@ -76,12 +76,12 @@ class Projection:
         weights = window_weights(self.window, self.rows)
         overlap = np.correlate(weights, weights, "full")
         middle = plane[len(plane) // 2 + offsets[0] :][: len(offsets)]
-        total = _shifted_sum(middle, overlap, self.slope * offsets, 4)
+        total = shifted_sum(middle, overlap, self.slope * offsets, 4)
         centre = self.columns - 1
         return (total[centre:] + total[centre::-1])[: self.length] / 2 - total[centre]
 
 
-def _shifted_sum(rows: Array, weights: Array, shifts: Array, order: int) -> Array:
+def shifted_sum(rows: Array, weights: Array, shifts: Array, order: int) -> Array:
     """Σ weights[j] rows[j](k − shifts[j]), up to a polynomial of degree below `order`.
 
     Rows are not periodic, so their differences, which are small at the ends, are shifted instead.

@@ -11,7 +11,7 @@ from afbf.core.descriptions import register
 from afbf.core.errors import AFBFError
 from afbf.core.grids import Array, Grid, labelled
 from afbf.core.rasters import Raster
-from afbf.estimators.base import Estimator, Moments, hurst_variables, require_afbf, warning_variable
+from afbf.estimators.base import Estimator, Moments, hurst_variables, warning_variable
 from afbf.estimators.variations import Variations
 from afbf.models.base import Model
 from afbf.simulators.base import Simulator, lag_variogram
@@ -83,8 +83,11 @@ class QuadraticVariations(Estimator):
         return xr.Dataset({**hurst_variables((), hurst, se), "warning": warning_variable(cautions)})
 
     def truth(self, model: Model) -> xr.DataArray:
-        least = labelled("parameter", [require_afbf(model).least_hurst], "least Hurst index")
-        return xr.DataArray(least, coords={"parameter": ["hurst"]})
+        along_x = model.line_hurst([(1, 0, 0)] if model.ndim == 3 else [0.0])
+        if not np.isfinite(along_x).all():
+            raise AFBFError("This model is infinitely smooth, so it has no exponent to aim at.")
+        exponent = labelled("parameter", along_x, "least Hurst index")
+        return xr.DataArray(exponent, coords={"parameter": ["hurst"]})
 
     def readings(self, fit: xr.Dataset) -> tuple[Array, Array, Array]:
         hurst, lower, upper = super().readings(fit)

@@ -1,44 +1,43 @@
-"""Biermé and Richard's estimator of h(θ), from the roughness of the image's projections."""
+"""Biermé and Richard's estimator of h(θ), from the roughness of the data's projections."""
 
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from afbf.core import checks
-from afbf.core.cache import cached
 from afbf.core.descriptions import register
 from afbf.core.errors import AFBFError
-from afbf.core.grids import Array, Grid, angle_coordinate, labelled, wrap_angle
+from afbf.core.grids import DIMS, Array, Grid, angle_coordinate, labelled, wrap_angle
 from afbf.core.rasters import Raster
 from afbf.estimators.aliasing import WORST_BIAS, floor_bias
-from afbf.estimators.base import (
-    Estimator,
-    Moments,
-    hurst_variables,
-    in_degrees,
-    require_afbf,
-    warning_variable,
-)
+from afbf.estimators.base import Estimator, Moments, hurst_variables, in_degrees, warning_variable
+from afbf.estimators.plane_average import PlaneAverage
+from afbf.estimators.projected_variograms import of_images, of_volumes
 from afbf.estimators.projection import WINDOWS, Projection
 from afbf.estimators.variations import Variations
 from afbf.models.base import Model
-from afbf.models.fields import AFBF, independent_parts
-from afbf.simulators.base import Simulator, lag_variogram
+from afbf.models.directions import AXES, Vector, direction_coordinates, unit_vectors
+from afbf.simulators.base import Simulator
 
-#: A projection of a plane field is smoother than h by this much.
-_OFFSET = 0.5
 _MOST_ANGLES = 360
+_ANGLES = (0.0, np.pi / 2)
+#: For each dimension, the shortest filter whose interval holds for every h below 1.
+_FILTERS = {2: (1.0, -2.0, 1.0), 3: (1.0, -3.0, 3.0, -1.0)}
 
 
 @register("estimator", "radon")
 @dataclass(frozen=True)
 class Radon(Estimator):
-    """ĥ(θ) = Ĥ − ½, with Ĥ from the quadratic variations of the image projected on direction θ.
+    """ĥ = Ĥ − (d − 1)/2, with Ĥ from the quadratic variations of a projection on one direction.
 
-    Biermé and Richard (2008), equations (20) to (23). The interval comes from their asymptotic
-    variance γ and ignores the bias, which on a truly anisotropic field is large: see `predict`.
+    Biermé and Richard (2008), equations (20) to (23), for an image (d = 2); Bonami and Estrade
+    (2003), Theorem 1, for a volume (d = 3). The interval comes from the asymptotic variance γ and
+    ignores the bias, which on a truly anisotropic field is large: see `predict`.
+
+    A DataArray with dimensions z, y and x is read as a volume, and its results are on `direction`.
 
     Parameters
     ----------
@@ -46,109 +45,142 @@ class Radon(Estimator):
         ν: keep every 2^ν-th point of the projection, trading bias for variance.
     angles
         Directions θ of the frequency, in radians.
+    directions
+        For a volume, vectors (x, y, z); giving them makes any array a volume. By default the three
+        axes, or `angles` in the (x, y) plane if those were changed.
     window
         The weights along each line: "box" (the paper's), "hann" or "gaussian".
     filter, dilations
-        As in `QuadraticVariations`; the filter's order must be at least 2.
+        As in `QuadraticVariations`; the filter's order must be at least 2. By default it is
+        [1, −2, 1] for an image and [1, −3, 3, −1] for a volume.
     """
 
     _: KW_ONLY
     subsample: int = 0
-    angles: Sequence[float] = (0.0, np.pi / 2)
+    angles: Sequence[float] = _ANGLES
+    directions: Sequence[Sequence[float]] | None = None
     window: str = "box"
-    filter: Sequence[float] = (1.0, -2.0, 1.0)
+    filter: Sequence[float] | None = None
     dilations: Sequence[int] = (1, 2)
 
     def __post_init__(self) -> None:
-        variations = Variations.checked(self.filter, self.dilations, least_order=2)
+        taps = _FILTERS[2] if self.filter is None else self.filter
+        variations = Variations.checked(taps, self.dilations, least_order=2)
         angles = checks.numbers("angles", self.angles)
         if not 1 <= len(angles) <= _MOST_ANGLES or np.abs(angles).max() > 2 * np.pi:
             raise AFBFError(f"angles must hold 1 to {_MOST_ANGLES} directions, in radians.")
+        if self.directions is not None:
+            if angles != _ANGLES:
+                raise AFBFError("Give angles for an image or directions for a volume, not both.")
+            checks.settle(self, directions=unit_vectors("directions", self.directions))
         checks.settle(
             self,
             subsample=checks.integer("subsample", self.subsample, most=12),
             angles=tuple(wrap_angle(angles).tolist()),
             window=checks.choice("window", self.window, WINDOWS),
-            filter=variations.taps,
+            filter=None if self.filter is None else variations.taps,
             dilations=variations.dilations,
         )
 
-    @property
-    def _variations(self) -> Variations:
-        return Variations(tuple(self.filter), tuple(self.dilations))
+    def input_ndim(self, dims: tuple[Any, ...]) -> int:
+        named = set(DIMS[3]) <= set(dims)
+        if self.directions is not None and not named and set(DIMS[2]) <= set(dims):
+            raise AFBFError("directions are for volumes, and these data have no z. Give angles.")
+        return 3 if named or self.directions is not None else 2
 
-    def _projections(self, shape: tuple[int, ...], spacing: tuple[float, ...]) -> list[Projection]:
-        projections = [Projection.onto(a, shape, spacing, self.window) for a in self.angles]
-        needed = (self._variations.fewest_points - 1) * 2**self.subsample + 1
+    def _variations(self, ndim: int) -> Variations:
+        return Variations(tuple(self.filter or _FILTERS[ndim]), tuple(self.dilations))
+
+    @property
+    def _vectors(self) -> tuple[Vector, ...]:
+        in_plane = [np.round([np.cos(a), np.sin(a), 0], 15) for a in self.angles]
+        default: Any = AXES if self.angles == _ANGLES else in_plane
+        return unit_vectors("directions", self.directions or default)
+
+    def _coordinates(self, ndim: int) -> tuple[str, dict[str, xr.Variable]]:
+        if ndim == 3:
+            return "direction", direction_coordinates(self._vectors)
+        return "angle", {"angle": angle_coordinate(self.angles)}
+
+    def _projections(self, shape: tuple[int, ...], spacing: tuple[float, ...]) -> tuple[Any, ...]:
+        kind, targets = (PlaneAverage, self._vectors) if len(shape) == 3 else (Projection, self.angles)
+        projections = tuple(kind.onto(t, shape, spacing, self.window) for t in targets)
+        needed = (self._variations(len(shape)).fewest_points - 1) * 2**self.subsample + 1
         if min(p.length for p in projections) < needed or min(shape) < 2:
+            what = "volume" if len(shape) == 3 else "image"
             raise AFBFError(
-                f"The image is too small: {shape[0]} × {shape[1]} pixels, where each projection "
-                f"needs {needed}. Use a larger image"
+                f"The {what} is too small: {' × '.join(map(str, shape))} pixels, where each "
+                f"projection needs {needed}. Use a larger {what}"
                 + " or a lower subsample" * bool(self.subsample)
                 + "."
             )
         return projections
 
     def check(self, model: Model, grid: Grid) -> None:
-        require_afbf(model)
-        self._projections(grid.shape, (1, 1))
+        self.truth(model)
+        self._projections(grid.shape, (1,) * model.ndim)
 
     def fit(self, raster: Raster) -> xr.Dataset:
-        image = raster.cropped().values
-        if np.isnan(image).any():
+        values = raster.cropped().values
+        if np.isnan(values).any():
             raise AFBFError(
                 "Radon needs a full rectangle, and this image has NaN or masked pixels. "
                 "Crop it, or use Whittle."
+                if values.ndim == 2
+                else "Radon needs a full box, and this volume has NaN or masked voxels. Crop it."
             )
-        signals = [p.of_image(image) for p in self._projections(image.shape, raster.spacing)]
-        step, magnitude = 2**self.subsample, max(-image.min(), image.max())
-        fits = [self._variations.estimate(signal[::step], magnitude) for signal in signals]
-        hurst, se = np.transpose(fits) - [[_OFFSET], [0]]
-        bias = np.array([floor_bias(signal, self._variations, step, _OFFSET) for signal in signals])
+        variations, offset = self._variations(values.ndim), (values.ndim - 1) / 2
+        signals = [p.of_image(values) for p in self._projections(values.shape, raster.spacing)]
+        step, magnitude = 2**self.subsample, max(-values.min(), values.max())
+        fits = [variations.estimate(signal[::step], magnitude) for signal in signals]
+        hurst, se = np.transpose(fits) - [[offset], [0]]
+        bias = np.array([floor_bias(signal, variations, step, offset) for signal in signals])
         swamped = (bias < WORST_BIAS) | (hurst + 2 * se < 0)
+        too_smooth = hurst + offset >= variations.order - 0.25
+        dim, coords = self._coordinates(values.ndim)
         return xr.Dataset(
             {
-                **hurst_variables("angle", hurst, se),
-                "aliased": labelled("angle", swamped, "swamped by aliasing or noise"),
-                "warning": warning_variable(self._cautions(hurst, swamped)),
+                **hurst_variables(dim, hurst, se),
+                "aliased": labelled(dim, swamped, "swamped by aliasing or noise"),
+                "warning": warning_variable(self._cautions(values.ndim, swamped, too_smooth)),
             },
-            coords={"angle": angle_coordinate(self.angles)},
+            coords=coords,
         )
 
-    def _cautions(self, hurst: Array, swamped: Array) -> list[str]:
-        angles, cautions = np.array(self.angles), []
+    def _cautions(self, ndim: int, swamped: Array, too_smooth: Array) -> list[str]:
+        def where(chosen: Array) -> str:
+            if ndim == 2:
+                return f"at {in_degrees(np.array(self.angles)[chosen])}"
+            return f"along {', '.join(self._coordinates(3)[1]['direction'].values[chosen])}"
+
+        cautions = []
         if swamped.any():
             cautions.append(
-                f"Aliasing or noise has swamped Radon at {in_degrees(angles[swamped])}: h is too "
-                "low there by more than its interval shows. Raise subsample, or use Whittle."
+                f"Aliasing or noise has swamped Radon {where(swamped)}: h is too low there by more "
+                f"than its interval shows. Raise subsample{', or use Whittle' * (ndim == 2)}."
             )
-        if (too_smooth := hurst + _OFFSET >= self._variations.order - 0.25).any():
+        if too_smooth.any():
+            higher = np.poly(np.ones(self._variations(ndim).order + 1)).astype(int).tolist()
             cautions.append(
-                f"The image is too smooth at {in_degrees(angles[too_smooth])} for this filter. "
-                "Use one of higher order, such as [1, -3, 3, -1]."
+                f"The {'image' if ndim == 2 else 'volume'} is too smooth {where(too_smooth)} for "
+                f"this filter. Use one of higher order, such as {higher}."
             )
         return cautions
 
     def truth(self, model: Model) -> xr.DataArray:
-        hurst = labelled("angle", require_afbf(model).hurst(self.angles), "Hurst index h")
-        return xr.DataArray(hurst, coords={"angle": angle_coordinate(self.angles)})
+        if model.ndim != 3 and self.directions is not None:
+            raise AFBFError("directions are for volumes, and this model is not one. Give angles.")
+        hurst = model.directional_hurst(self._vectors if model.ndim == 3 else self.angles)
+        if not np.isfinite(hurst).all():
+            raise AFBFError("This density has no power law to aim at in some of these directions.")
+        dim, coords = self._coordinates(model.ndim)
+        return xr.DataArray(labelled(dim, hurst, "Hurst index h"), coords=coords)
 
     def moments(self, model: Model, grid: Grid, method: Simulator | None) -> Moments:
         """Different directions share almost no frequency, so they count as independent."""
-        projections = tuple(self._projections(grid.shape, (1, 1)))
-        additive = isinstance(model, AFBF) and (method is None or method.additive)
-        parts = independent_parts(require_afbf(model)) if additive else [(1.0, model)]
-        projected = [_projected_variograms(part, grid, method, projections) for _, part in parts]
-        weights = np.array([weight for weight, _ in parts])
-        variograms = (weights @ np.array(each) for each in zip(*projected, strict=True))
-        moments = [self._variations.moments(g[:: 2**self.subsample]) for g in variograms]
+        projections = self._projections(grid.shape, (1,) * model.ndim)
+        variograms = (of_volumes if model.ndim == 3 else of_images)(model, grid, method, projections)
+        variations = self._variations(model.ndim)
+        moments = [variations.moments(g[:: 2**self.subsample]) for g in variograms]
         mean, variance = np.transpose(moments)
-        return Moments(mean - _OFFSET, np.diag(variance))
-
-
-@cached
-def _projected_variograms(
-    model: Model, grid: Grid, method: Simulator | None, projections: tuple[Projection, ...]
-) -> list[Array]:
-    table = lag_variogram(model, grid, method)
-    return [projection.of_variogram(table) for projection in projections]
+        return Moments(mean - (model.ndim - 1) / 2, np.diag(variance))

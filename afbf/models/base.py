@@ -27,7 +27,7 @@ class Model:
 
     def line_hurst(self, angles: Any) -> Array:
         """The critical Hölder exponent of the field along lines of these directions."""
-        raise AFBFError(f"{type(self).__name__} has no exponent along lines to compare with.")
+        raise AFBFError(f"{type(self).__name__} has no Hurst index along lines to compare with.")
 
 
 class PlaneField(Model, ABC):

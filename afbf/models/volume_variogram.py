@@ -19,7 +19,9 @@ from afbf.models.directions import spiral
 from afbf.models.volumes import VolumeField
 
 _FEW_LAGS = 2000
-_RINGS = (24, 48, 96)
+_RINGS = (24, 48, 72)
+#: Rings may run along a jump, so a function that needs more gets a spiral of as many points.
+_SPIRAL = 128
 _WORST_SILENT_ERROR = 2e-3
 _LATITUDES, _PADDING = 32, 6
 
@@ -55,11 +57,12 @@ def sphere_resolution(model: VolumeField) -> tuple[int, float]:
     if model.is_axial:
         return 0, 0.0
     units, log_length = spiral(6), np.tile([-5.0, 0.0], (6, 1))
-    finest = _summed(*_around_lags(model, units, 2 * _RINGS[-1]), log_length)
-    for rings in _RINGS:
-        values = _summed(*_around_lags(model, units, rings), log_length)
-        error = float(np.abs(values / np.maximum(finest, 1e-300) - 1).max())
-        if error < 1e-7:
+    for rings in (*_RINGS, _SPIRAL):
+        values, finer = (
+            _summed(*_around_lags(model, units, n), log_length) for n in (rings, 3 * rings // 2 + 1)
+        )
+        error = float(np.abs(values / np.maximum(finer, 1e-300) - 1).max())
+        if error < 1e-6:
             break
     return rings, error
 
@@ -103,17 +106,22 @@ def _around_axis(model: VolumeField, units: Array) -> tuple[Array, Array]:
 
 def _around_lags(model: VolumeField, units: Array, rings: int) -> tuple[Array, Array]:
     """h and weight of directions on rings around each lag, which close in on x·u = 0."""
-    t, weights = (part[:, None] for part in special.roots_sh_legendre(rings))
-    cosine, weights = t**3, 3 * t**2 * weights * np.pi / rings / 2
-    # Each ring starts elsewhere, so that their errors at a jump do not add up.
-    azimuth = (np.arange(2 * rings) + 0.618034 * np.arange(rings)[:, None]) * np.pi / rings
+    count = 2 * rings**2
+    if rings < _SPIRAL:
+        t, weights = (np.repeat(part, 2 * rings) for part in special.roots_sh_legendre(rings))
+        cosine, weights = t**3, 3 * t**2 * weights * rings / count * np.pi
+        azimuth = np.arange(count) * np.pi / rings
+    else:
+        t = (np.arange(count) + 0.5) / count
+        cosine, weights = t**1.5, 1.5 * t**0.5 / count * np.pi
+        azimuth = np.arange(count) * np.pi * (3 - np.sqrt(5))
     first = np.cross(units.T, np.eye(3)[np.abs(units).argmin(0)])
     first /= np.linalg.norm(first, axis=1, keepdims=True)
     frames = np.stack([first, np.cross(units.T, first), units.T], -1).transpose(1, 0, 2)
     sine = np.sqrt(1 - cosine**2)
-    local = np.array([sine * np.cos(azimuth), sine * np.sin(azimuth), cosine + 0 * azimuth])
-    h, c = model.profiles(*(frames @ local.reshape(3, -1)))
-    return h, np.repeat(weights, 2 * rings) * gamma_factor(h) * c * local[2].ravel() ** (2 * h)
+    local = np.array([sine * np.cos(azimuth), sine * np.sin(azimuth), cosine])
+    h, c = model.profiles(*(frames @ local))
+    return h, weights * gamma_factor(h) * c * cosine ** (2 * h)
 
 
 def _interpolated(model: VolumeField, units: Array, log_length: Array) -> Array:

@@ -19,22 +19,21 @@ from afbf.models.volumes import VolumeField
 from afbf.simulators.base import Sampler
 from afbf.simulators.fine_spectrum import torus_shape
 from afbf.simulators.torus import TorusField, as_image
+from afbf.simulators.volume_cells import Axes
 from afbf.simulators.volume_spectrum import (
-    Axes,
     coarse_masses,
     fine_masses,
     plane_covariance,
     torus_axes,
 )
 
-#: The frequencies R, in radians per side, at which the two scales may be split.
-_CUTOFFS = (12.0, 24.0)
+_REFINEMENTS = (1, 2)
 _WAVE_STREAM, _PLANE_STREAM = 1, 2
 
 
 @dataclass(frozen=True, eq=False)
 class VolumeSampler(Sampler):
-    """A random plane, long waves of these `frequencies` and `amplitudes`, and a field on a torus."""
+    """A random plane, long waves on a product grid of `frequencies`, and a field on a torus."""
 
     grid: Grid
     plane_root: Array
@@ -99,9 +98,9 @@ def volume_sampler(model: VolumeField, grid: Grid, tolerance: float) -> VolumeSa
     values, vectors = np.linalg.eigh(plane_covariance(model, grid.extent))
     # The symmetric root moves continuously with the model.
     root = (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T
-    for cutoff in _CUTOFFS:
-        frequencies, masses = coarse_masses(model, grid.extent, cutoff)
-        fine = TorusField.of(fine_masses(model, grid, cutoff))
+    fine = TorusField.of(fine_masses(model, grid))
+    for refinement in _REFINEMENTS:
+        frequencies, masses = coarse_masses(model, grid.extent, refinement)
         sampler = VolumeSampler(grid, root, frequencies, np.sqrt(masses), fine)
         drawn = sampler.variogram_at(x, y, z)[target > 0]
         error = max(np.abs(drawn / target[target > 0] - 1).max(), sphere_resolution(model)[1])

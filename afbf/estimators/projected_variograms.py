@@ -1,0 +1,52 @@
+"""The variograms of a model's projections, from which Radon's moments follow."""
+
+import numpy as np
+
+from afbf.core.cache import cached
+from afbf.core.errors import AFBFError
+from afbf.core.grids import Array, Grid
+from afbf.estimators.plane_average import PlaneAverage
+from afbf.estimators.projection import Projection
+from afbf.models.base import Model
+from afbf.models.densities import SpectralField
+from afbf.models.fields import AFBF, independent_parts
+from afbf.simulators.base import Simulator, lag_variogram, resolve_simulator, sampler
+from afbf.simulators.volume import VolumeSampler
+
+
+def of_images(
+    model: Model, grid: Grid, method: Simulator | None, projections: tuple[Projection, ...]
+) -> list[Array]:
+    if method is None and isinstance(model, SpectralField) and model.line_hurst(0.3) > 1:
+        # So smooth a projection lies below the quadrature's error, but not the simulator's.
+        method = resolve_simulator(model, None)
+    parts: list[tuple[float, Model]] = [(1.0, model)]
+    if isinstance(model, AFBF) and (method is None or method.additive):
+        parts = list(independent_parts(model))
+    projected = [_of_one_part(part, grid, method, projections) for _, part in parts]
+    weights = np.array([weight for weight, _ in parts])
+    return [weights @ np.array(each) for each in zip(*projected, strict=True)]
+
+
+@cached
+def _of_one_part(
+    model: Model, grid: Grid, method: Simulator | None, projections: tuple[Projection, ...]
+) -> list[Array]:
+    table = lag_variogram(model, grid, method)
+    return [projection.of_variogram(table) for projection in projections]
+
+
+@cached
+def of_volumes(
+    model: Model, grid: Grid, method: Simulator | None, averages: tuple[PlaneAverage, ...]
+) -> list[Array]:
+    """Less a multiple of the squared lag. The default simulator stands in for the true field.
+
+    An average over a plane cancels all but the last digits of a variogram, so this works from
+    the spectrum.
+    """
+    prepared = sampler(resolve_simulator(model, method), model, grid)
+    if not isinstance(prepared, VolumeSampler):
+        raise AFBFError("Radon has no predicted moments on this simulator; sample it in a sweep.")
+    spectra = list(prepared.spectra())
+    return [average.of_spectra(spectra, grid.spacing) for average in averages]
