@@ -3,7 +3,7 @@
     python benchmarks/published_tables.py [--folder DIR] [--samples N] [--scheduler ADDRESS]
 
 With `--folder` the results are kept there, and an interrupted run resumes. The exit code is 1 if
-a bias is further from the published one than the table's tolerance.
+the bias of h or of v is further from the published one than the table's tolerance.
 """
 
 import argparse
@@ -93,7 +93,7 @@ def compare(name, result, prediction):
     published = np.array(list(table.values()))
     sampled, predicted = figures(result, axis), figures(prediction, axis)
     print(f"\n### {result.title}\n")
-    print(f"| {heading} | ν | h | published | v | published | h − v | published |")
+    print(f"| {heading} | ν | at θ = 0 | published | at π/2 | published | h − v | published |")
     print("| --- " * 8 + "|")
     for model, ours, theirs in zip(table, sampled, published, strict=True):
         for nu in range(len(ours)):

@@ -54,7 +54,10 @@ def plain_loop(samples):
 
 
 def swept(samples, workers, cluster=False):
-    """A sweep with its checkpoints and output file, after imports and set-up are paid."""
+    """A sweep with its checkpoints and output file, after imports and set-up are paid.
+
+    The start of local worker processes is timed, and that of a cluster is not.
+    """
     from afbf.sweeps import sweep
 
     with ExitStack() as stack:
@@ -83,7 +86,10 @@ def peak_memory(samples):
     from afbf.sweeps import sweep
 
     with tempfile.TemporaryDirectory() as folder:
-        sweep(table_study(samples, 129), out=Path(folder) / "study.nc", workers=2)
+        # One worker, so that all the memory is this process's.
+        study = table_study(samples, 129)
+        study["axes"] |= {"model.h_h": [0.7], "estimator.subsample": [0, 1]}
+        sweep(study, out=Path(folder) / "study.nc", workers=1)
     unit = 1 if sys.platform == "darwin" else 1024
     return {"megabytes": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e6}
 
@@ -116,16 +122,18 @@ def best_of(repeats, jobs):
 def main(samples, repeats, cluster):
     jobs = {"loop": (plain_loop, samples), "map": (predicted_map,)}
     for count in (1, 2):
-        jobs[f"threads {count}"] = (swept, samples, count)
+        jobs[f"local {count}"] = (swept, samples, count)
         if cluster:
-            jobs[f"processes {count}"] = (swept, samples, count, True)
+            jobs[f"cluster {count}"] = (swept, samples, count, True)
     best = best_of(repeats, jobs)
     print("| measure | figures | result | target |\n| --- | --- | --- | --- |")
-    for kind in ("threads", "processes")[: 1 + cluster]:
+    for kind in ("local", "cluster")[: 1 + cluster]:
         one, two = (best[f"{kind} {count}"]["wall"] for count in (1, 2))
-        print(f"| two {kind} against one | {two:.2f} s, {one:.2f} s | {one / two:.2f}× | ≥ 1.7× |")
-    costs = [("thread", "threads 1", "wall"), ("thread, CPU time", "threads 1", "cpu")]
-    for label, job, key in costs + [("worker process", "processes 1", "wall")] * cluster:
+        print(
+            f"| two {kind} workers against one | {two:.2f} s, {one:.2f} s | {one / two:.2f}× | ≥ 1.7× |"
+        )
+    costs = [("local worker", "local 1", "wall"), ("local worker, CPU time", "local 1", "cpu")]
+    for label, job, key in costs + [("cluster worker", "cluster 1", "wall")] * cluster:
         ours, loop = best[job][key], best["loop"][key]
         print(
             f"| one {label}, against a plain loop | {ours:.2f} s, {loop:.2f} s "
@@ -145,9 +153,9 @@ def main(samples, repeats, cluster):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--samples", type=int, default=100, help="fields per model")
-    parser.add_argument("--repeats", type=int, default=3)
-    parser.add_argument("--no-cluster", action="store_true", help="leave out worker processes")
+    parser.add_argument("--samples", type=int, default=200, help="fields per model")
+    parser.add_argument("--repeats", type=int, default=2)
+    parser.add_argument("--no-cluster", action="store_true", help="leave out the LocalCluster")
     parser.add_argument("--child", type=json.loads, help=argparse.SUPPRESS)
     args = parser.parse_args()
     if args.child:

@@ -49,7 +49,9 @@ class Plan:
         @cache
         def truth(estimator: Estimator, model: Any) -> tuple[list[Any], Array]:
             aim = estimator.truth(model)
-            return aim.coords.variables[aim.dims[0]].values.tolist(), aim.values
+            dim = aim.dims[0]
+            labels = aim.get_index(dim).tolist()
+            return labels if dim == "angle" else [str(label) for label in labels], aim.values
 
         truths = {}
         for cell in self.rows:

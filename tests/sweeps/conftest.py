@@ -7,6 +7,8 @@ from contextlib import suppress
 import psutil
 import pytest
 
+import afbf.estimators.sheet_axes
+import afbf.simulators.sheet  # noqa: F401  (these two register the kinds of the sheet)
 from afbf.sweeps import sweep, tasks
 
 PATIENCE = 120
@@ -89,4 +91,5 @@ def python():
                 for child in psutil.Process(process.pid).children(recursive=True):
                     child.kill()
             process.kill()
-        process.communicate()
+        with process:  # closes its pipes and waits
+            pass

@@ -40,12 +40,9 @@ def test_failed_fits_are_counted_and_left_out(small, monkeypatch):
     np.testing.assert_allclose(result.bias, result.estimate.mean("sample") - result.truth)
 
 
-@pytest.mark.parametrize(
-    ("method", "samples", "error"),
-    [("fit", 8, ZeroDivisionError("oh")), ("moments", 0, ZeroDivisionError("oh"))],
-)
-def test_a_failed_cell_spares_the_rest_and_is_tried_again(small, tmp_path, method, samples, error):
-    small["samples"], out = samples, tmp_path / "out.nc"
+@pytest.mark.parametrize(("method", "samples"), [("fit", 8), ("moments", 0)])
+def test_a_failed_cell_spares_the_rest_and_is_tried_again(small, tmp_path, method, samples):
+    small["samples"], out, error = samples, tmp_path / "out.nc", ZeroDivisionError("oh")
     with pytest.MonkeyPatch.context() as patch, pytest.warns(afbf.AFBFWarning, match="2 of 4"):
         sabotage(patch, afbf.Radon, method, lambda radon, *_: radon.subsample and error)
         result = sweep(small, out=out)

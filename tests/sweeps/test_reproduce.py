@@ -110,7 +110,8 @@ def test_a_plain_script_needs_no_guard_and_no_cluster(small, python, tmp_path):
     (script := tmp_path / "script.py").write_text(
         "import sys, afbf\n"
         "afbf.sweeps.local.WORTH_A_PROCESS_SECONDS = 0\n"
-        f"print(afbf.sweep({small}, workers=2).state, {{'distributed', 'panel'}} & {{*sys.modules}})"
+        f"result = afbf.sweep({small}, workers=2)\n"
+        "print(result.state, {'distributed', 'panel'} & set(sys.modules))"
     )
     process = python(script, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True)
     assert process.communicate()[0] == "complete set()\n"
