@@ -1,0 +1,59 @@
+from math import pi
+
+import numpy as np
+import pytest
+
+import afbf
+from afbf import AFBFWarning, profiles
+
+MODELS = {
+    "isotropic 0.1": afbf.isotropic(0.1),
+    "isotropic 0.9": afbf.isotropic(0.9),
+    "cones 0.7 0.2": afbf.two_cone(0.7, 0.2),
+    "cones 0.1 0.9": afbf.two_cone(0.1, 0.9),
+    "cones turned": afbf.two_cone(0.9, 0.1, rotation=0.4),
+    "smooth": afbf.AFBF(profiles.smooth(0.1, 0.9), profiles.smooth(1, 5, rotation=1)),
+    "elementary 0.1": afbf.elementary(0.1, -pi / 6, pi / 6),
+    "elementary 0.9": afbf.elementary(0.9, 0.3, 0.3 + pi / 3),
+}
+
+
+@pytest.mark.parametrize("model", MODELS.values(), ids=MODELS)
+def test_variogram_error_over_all_lags(model):
+    error = afbf.simulation_error(model, 129)
+    assert error.mean_error <= 1e-4
+    assert error.max_error <= 2e-3
+
+
+def test_a_thin_grid_is_as_accurate():
+    assert afbf.simulation_error(afbf.two_cone(0.7, 0.5), (9, 200)).max_error <= 2e-3
+
+
+@pytest.mark.parametrize("estimator", [afbf.Radon(), afbf.Whittle(2)], ids=["radon", "whittle"])
+@pytest.mark.parametrize("name", ["isotropic 0.1", "isotropic 0.9", "cones 0.7 0.2", "smooth"])
+def test_estimators_cannot_tell_it_from_the_true_field(name, estimator):
+    true, drawn = (
+        afbf.predict(MODELS[name], 129, estimator, method=m) for m in (None, afbf.TwoScale())
+    )
+    assert abs(true.bias - drawn.bias).max() < 0.005
+    assert abs(true["std"] - drawn["std"]).max() < 0.005
+
+
+def test_a_very_narrow_cone_warns_with_its_true_error():
+    model = afbf.elementary(0.5, 0.3, 0.35)
+    with pytest.warns(AFBFWarning, match="TurningBands") as caught:
+        field = afbf.simulate(model, 65, seed=1)
+    assert field.attrs["warning"] == str(caught[0].message)
+    assert (
+        f"up to {afbf.simulation_error(model, 65).max_error.item():.2%}" in field.attrs["warning"]
+    )
+
+
+def test_one_seed_morphs_as_the_model_moves():
+    def fine(model, seed):
+        return np.diff(afbf.simulate(model, 65, seed=seed)).ravel()
+
+    start = fine(afbf.two_cone(0.6, 0.4), 1)
+    assert np.corrcoef(start, fine(afbf.two_cone(0.62, 0.41, rotation=0.02), 1))[0, 1] > 0.98
+    assert np.corrcoef(start, fine(afbf.isotropic(0.5), 1))[0, 1] > 0.8
+    assert abs(np.corrcoef(start, fine(afbf.two_cone(0.6, 0.4), 2))[0, 1]) < 0.2
