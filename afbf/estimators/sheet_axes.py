@@ -71,7 +71,10 @@ class SheetAxes(Estimator):
         sheet = require_sheet(model, "SheetAxes")
         return xr.DataArray(
             labelled("parameter", [sheet.theta, sheet.a, sheet.b], "true value"),
-            coords={"parameter": labelled("parameter", list(PARAMETERS), "parameter of the sheet")},
+            coords={
+                "parameter": labelled("parameter", list(PARAMETERS), "parameter of the sheet"),
+                "period": labelled("parameter", [QUARTER_TURN, 0, 0], "period, or 0 for none"),
+            },
         )
 
     def readings(self, fit: xr.Dataset) -> tuple[Array, Array, Array]:

@@ -110,6 +110,7 @@ class Ledger:
         plan, start = self.plan, int(self.get("fits", cell))
         missing = np.full((3, len(plan.columns[cell])), np.nan)
         readings = np.array([missing if fit.readings is None else fit.readings for fit in fits])
+        readings = plan.near_truth(cell, readings)
         estimates, lower, upper = self._spread(cell, readings).transpose(1, 0, 2)
         truth = plan.truth[plan.rows[cell][0]]
         reasons = [fit.reason for fit in fits if fit.reason]

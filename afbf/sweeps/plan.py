@@ -26,6 +26,8 @@ class Plan:
         for row, cell in enumerate(study.cells()):
             self.rows.setdefault(cell, []).append(row)
         self.refused: dict[Cell, str] = {}
+        #: For estimators whose `truth` has a `period`: that of each reading, or 0 for none.
+        self._periods: dict[Estimator | None, Array] = {}
         truths = self._truths()
         if len(self.refused) == len(self.rows):
             raise AFBFError(next(iter(self.refused.values())))
@@ -50,6 +52,8 @@ class Plan:
         def truth(estimator: Estimator, model: Any) -> tuple[list[Any], Array]:
             aim = estimator.truth(model)
             dim = aim.dims[0]
+            if "period" in aim.coords:
+                self._periods[estimator] = aim["period"].values
             labels = aim.get_index(dim).tolist()
             return labels if dim == "angle" else [str(label) for label in labels], aim.values
 
@@ -62,6 +66,15 @@ class Plan:
             except AFBFError as error:
                 self.refused[cell] = str(error)
         return truths
+
+    def near_truth(self, cell: Cell, readings: Array) -> Array:
+        """Move (sample, 3, reading) estimates and intervals by whole periods towards the truth."""
+        period = self._periods.get(cell.estimator)
+        if period is None:
+            return readings
+        error = readings[:, :1] - self.truth[self.rows[cell][0], self.columns[cell]]
+        turns = np.divide(error, period, np.zeros(error.shape), where=period > 0)
+        return readings - np.rint(turns) * period
 
     def key(self, label: Any) -> Any:
         """What identifies a column. Beside named parameters, an angle becomes a name too."""

@@ -11,6 +11,7 @@ from afbf.estimators.sheet_axes import SheetAxes
 from afbf.estimators.sheet_blocks import STEPS, block_variations
 from afbf.estimators.sheet_covariance import variation_covariance
 from afbf.models.sheet import BrownianSheet
+from afbf.models.sheet_frame import angle_error
 
 pytestmark = pytest.mark.filterwarnings("ignore::afbf.AFBFWarning")
 OBLIQUE = BrownianSheet(0.3, -1, -2)
@@ -161,3 +162,19 @@ def test_bad_images_are_refused(image, message):
 def test_other_models_have_no_truth():
     with pytest.raises(afbf.AFBFError, match="BrownianSheet"):
         SheetAxes().truth(afbf.isotropic(0.5))
+
+
+def test_sweeps_compare_theta_modulo_a_quarter_turn():
+    sheet = BrownianSheet(np.pi / 2 - 0.004, 2, 2)
+    study = {"format": 1, "seed": 1, "shape": 49, "samples": 12, "keep_estimates": True}
+    result = afbf.sweep(
+        study | {"model": afbf.describe(sheet), "estimator": {"kind": "sheet_axes"}}
+    )
+    fits = afbf.estimate(afbf.simulate(sheet, 49, samples=12, seed=1), SheetAxes())
+    assert (fits.theta < 0.1).sum() >= 6  # Most are read at the other end.
+    errors = angle_error(fits.theta.values, sheet.theta)
+    theta = result.sel(parameter="theta")
+    np.testing.assert_allclose(theta.estimate, sheet.theta + errors, atol=1e-9)
+    assert theta.bias == pytest.approx(errors.mean(), abs=1e-9)
+    assert theta.coverage >= 0.75
+    np.testing.assert_allclose(result.estimate.sel(parameter="a"), fits.a, atol=1e-9)
