@@ -6,6 +6,7 @@ counter-clockwise, in radians.
 """
 
 import math
+from collections.abc import Callable
 
 from afbf.core import checks
 from afbf.core.descriptions import register
@@ -17,7 +18,7 @@ from afbf.models.volumes import VolumeField
 
 __all__ = ["example_1", "example_2", "example_3", "example_4", "volume"]
 
-_PROFILES = {"smooth": Smooth, "linear": Linear, "cones": Cones}
+_PROFILES: dict[str, Callable[..., Profile]] = {"smooth": Smooth, "linear": Linear, "cones": Cones}
 
 
 def _between(first: float, second: float, profile: str, rotation: float) -> Profile:

@@ -14,7 +14,12 @@ from afbf.core.grids import Array
 from afbf.models.base import PlaneField
 from afbf.models.breakpoints import merge_angles
 from afbf.models.decay import line_exponents, ray_exponents
-from afbf.models.density_checks import find_breaks, probe_density, require_integrable
+from afbf.models.density_checks import (
+    find_breaks,
+    probe_density,
+    require_integrable,
+    require_settled,
+)
 from afbf.models.density_variogram import variogram_of_density
 
 _WORST_SILENT_ERROR = 1e-4
@@ -33,6 +38,7 @@ class SpectralField(PlaneField):
 
     def variogram(self, x: Any, y: Any) -> Array:
         values, error = variogram_of_density(self, x, y)
+        require_settled(error)
         if error > _WORST_SILENT_ERROR:
             warnings.warn(
                 f"This variogram may be off by about {error:.0e} of its value, as the density "

@@ -17,6 +17,8 @@ WIDEST_PANEL = np.pi / 24
 _MOST_PANELS = 160
 _MOST_HALVINGS = 36
 _TOLERANCE = 1e-9
+#: The stretch of log r over which decay is judged: long, so that a ripple is not taken for growth.
+_TAIL = 8
 
 
 def along_rays(model: PlaneField, theta: Any, log_radius: Any) -> Array:
@@ -48,9 +50,9 @@ def require_decay(inner: Array, last: Array, where: str) -> None:
 
 def outer_sum(mass: Array, steps: int) -> Array:
     """The sum beyond the end of `mass`, at `steps` points to a unit of log r, as a power law."""
-    inner, last = mass[..., -1 - steps], mass[..., -1]
+    inner, last = mass[..., -1 - _TAIL * steps], mass[..., -1]
     require_decay(inner, last, "infinity")
-    ratio = np.divide(last, inner, np.zeros(last.shape), where=inner > 0) ** (1 / steps)
+    ratio = np.divide(last, inner, np.zeros(last.shape), where=inner > 0) ** (1 / (_TAIL * steps))
     return last * ratio / (1 - ratio)
 
 

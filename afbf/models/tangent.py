@@ -121,6 +121,9 @@ def _of_volume(model: VolumeField) -> VolumeField:
     if isinstance(hurst, Profile) and isinstance(topothesy, Profile):
         edges = tuple(model.polar_edges.tolist())
         kept = _roughest(hurst, topothesy, least, edges, np.abs(_PROBES))
+        if isinstance(kept, Step) and kept is not topothesy:
+            # The step from π/2 onwards would be read on the equator.
+            kept = Step(kept.edges[:-1], kept.values[:-1])
         return VolumeField(least, as_profile("topothesy", kept), axis=model.axis)
     h, c = model.profiles(*spiral(40_000))
     _require_plateau((h - least)[c > 0])

@@ -15,6 +15,7 @@ import numpy as np
 from afbf.core.grids import Array, Grid
 from afbf.core.threads import blocks, thread_map
 from afbf.models.base import PlaneField
+from afbf.models.density_checks import require_settled
 from afbf.models.density_variogram import variogram_of_density
 from afbf.models.rays import even_edges, gauss_panels, inner_sum
 from afbf.models.wave_quadrature import Waves, low_pass
@@ -83,6 +84,7 @@ def fine_field_of_density(
     error = np.abs(wanted - fine.variogram(grid.shape)) / target
     diagonal = grid.spacing * np.hypot(*masses.shape / np.array([1, 2]))
     doubt = variogram_of_density(whole, [grid.spacing, diagonal], 0)[1]
+    require_settled(doubt)
     return fine, float(error.mean()), max(float(error.max()), doubt)
 
 

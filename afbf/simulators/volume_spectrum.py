@@ -32,8 +32,9 @@ def _low_pass(squared: Array) -> Array:
 
 def coarse_masses(model: VolumeField, side: float, refinement: int) -> tuple[Axes, Array]:
     """Frequencies and masses of the long waves. The frequencies do not depend on the model."""
-    counts = [3 * refinement, *(6 * refinement if edge <= 24 else 5 + refinement for edge in _EDGES[2:])]
-    panels = list(zip(_EDGES, np.diff(_EDGES), map(special.roots_sh_legendre, counts), strict=False))
+    outer = [6 * refinement if edge <= 24 else 5 + refinement for edge in _EDGES[2:]]
+    rules = map(special.roots_sh_legendre, [3 * refinement, *outer])
+    panels = list(zip(_EDGES[:-1], np.diff(_EDGES), rules, strict=True))
     nodes = np.concatenate([start + width * t for start, width, (t, _) in panels]) / side
     cells = np.cumsum(np.concatenate([[0], *(width * w for _, width, (_, w) in panels)])) / side
     axes = (nodes, *[np.r_[-nodes[::-1], nodes]] * 2)
@@ -120,8 +121,10 @@ def _midpoints(count: int) -> Array:
     return (np.arange(count) + 0.5) / count - 0.5
 
 
-def _shell_sum(model: VolumeField, nodes: Array, reach: range, period: float, split: float) -> Array:
-    shifts = np.indices([2 * reach[-1] + 1] * 3).reshape(3, -1) - reach[-1]
+def _shell_sum(
+    model: VolumeField, nodes: Array, reach: range, period: float, split: float
+) -> Array:
+    shifts: Array = np.indices([2 * reach[-1] + 1] * 3).reshape(3, -1) - reach[-1]
     # One of each pair ±k: the other's term is this one's mirror image.
     shifts = shifts[:, : shifts.shape[1] // 2]
     shifts = shifts[:, np.abs(shifts).max(0) >= reach[0]] * period
