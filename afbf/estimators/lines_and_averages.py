@@ -56,7 +56,9 @@ def _along_lines(upright: Array, p: int, q: int) -> float:
 
     near, far = variation(p, q), variation(2 * p, 2 * q)
     if not np.sqrt(min(near, far)) > 1e-13 * np.abs(upright).max():
-        raise AFBFError("The image is constant or linear along some lines. Choose a textured region.")
+        raise AFBFError(
+            "The image is constant or linear along some lines. Choose a textured region."
+        )
     return float(np.log2(far / near) / 2)
 
 

@@ -23,6 +23,8 @@ class PlaneAverage:
     counts: tuple[int, ...]
     columns: int
     window: str
+    #: The window's shortest side, in steps of the average.
+    width: float
 
     @classmethod
     def onto(
@@ -30,11 +32,13 @@ class PlaneAverage:
     ) -> "PlaneAverage":
         """For a `direction` (x, y) or (x, y, z); `shape` and `spacing` are in the array's order."""
         per_step = np.array(direction[::-1]) * spacing
-        axis = int(np.abs(per_step).argmax())
+        # Rounded, so that the last bit of a spacing does not choose between equal steps.
+        axis = int((np.abs(per_step) / np.abs(per_step).max()).round(9).argmax())
         slopes = np.delete(per_step / per_step[axis], axis).round(12)
         most = 1 + int(MOST_LOST * shape[axis] / max(np.abs(slopes).sum(), 1e-12))
         counts = np.where(slopes == 0, np.delete(shape, axis), np.delete(shape, axis).clip(1, most))
-        return cls(axis, tuple(slopes.tolist()), tuple(counts.tolist()), shape[axis], window)
+        width = round(float((counts * np.delete(spacing, axis)).min() / abs(per_step[axis])), 9)
+        return cls(axis, tuple(slopes.tolist()), tuple(counts.tolist()), shape[axis], window, width)
 
     @property
     def margin(self) -> int:
@@ -50,10 +54,14 @@ class PlaneAverage:
 
     def _rows(self, values: Array) -> tuple[Array, Array, Array]:
         """The lines along `axis` that are used, with the weight and the shift of each."""
-        middle = [slice(a, a + n) for a, n in zip(self.starts(values.shape), self.counts, strict=True)]
+        middle = [
+            slice(a, a + n) for a, n in zip(self.starts(values.shape), self.counts, strict=True)
+        ]
         rows = np.moveaxis(np.flip(values, -2), self.axis, -1)[tuple(middle)]
         weights = [window_weights(self.window, n) for n in self.counts]
-        shifts = [s * (np.arange(n) - (n - 1) / 2) for s, n in zip(self.slopes, self.counts, strict=True)]
+        shifts = [
+            s * (np.arange(n) - (n - 1) / 2) for s, n in zip(self.slopes, self.counts, strict=True)
+        ]
         return (
             rows.reshape(-1, self.columns),
             reduce(np.multiply.outer, weights).ravel(),

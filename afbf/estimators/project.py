@@ -83,7 +83,9 @@ def project(
         result = _along(array, averaged, window)
     else:
         result = _onto(array, direction, window)
-    sources = {f"source_{n}": array.attrs[n] for n in ("model", "simulator", "seed") if n in array.attrs}
+    sources = {
+        f"source_{n}": array.attrs[n] for n in ("model", "simulator", "seed") if n in array.attrs
+    }
     made = provenance(along=averaged or None, onto=direction, window=window)
     name = "radiograph" if ndim - len(averaged) == 2 and direction is None else "profile"
     result.attrs = {"long_name": name, "units": array.attrs.get("units", "1"), **sources, **made}
@@ -91,9 +93,13 @@ def project(
 
 
 def _input_ndim(data: Any, onto: Any) -> int:
+    named = isinstance(data, xr.DataArray) and {"y", "x"} <= set(data.dims)
     if onto is not None:
-        return 3 if isinstance(onto, tuple | list) or np.ndim(onto) else 2
-    if isinstance(data, xr.DataArray) and {"y", "x"} <= set(data.dims):
+        vector = isinstance(onto, tuple | list) or np.ndim(onto) > 0
+        if vector and named and "z" not in data.dims:
+            raise AFBFError("onto is a vector, and these data have no z. Give an angle.")
+        return 3 if vector else 2
+    if named:
         return 3 if "z" in data.dims else 2
     return min(oriented(data, 2).ndim, 3)
 
@@ -146,6 +152,8 @@ def _onto(array: xr.DataArray, direction: tuple[float, ...], window: str) -> xr.
     centre = average.starts(shape) + (np.array(average.counts) - 1) / 2
     per_step = np.array(direction[::-1]) * spacing
     corner = [array[d].values.min() if array[d].dtype.kind in "fiu" else 0 for d in dims]
-    first = np.dot(direction[::-1], corner) + per_step @ np.insert(centre, average.axis, average.margin)
+    first = np.dot(direction[::-1], corner) + per_step @ np.insert(
+        centre, average.axis, average.margin
+    )
     position = first + per_step[average.axis] * np.arange(average.length)
     return profile.assign_coords(x=labelled("x", position, "position", units)).sortby("x")

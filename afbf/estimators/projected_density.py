@@ -21,7 +21,9 @@ from afbf.models.volumes import VolumeField
 #: The window's side lobes are followed this far, and replaced by their mean beyond.
 _LOBES = 32
 _NODES, _WEIGHTS = special.roots_sh_legendre(6)
-_MOST_FREQUENCIES = 1_000_000
+_GAUSSIAN_EDGE = math.exp(-4.5) * math.sqrt(18 / math.pi) / math.erf(math.sqrt(4.5))
+#: By the number of dimensions integrated over: about a minute's work.
+_MOST_FREQUENCIES = {1: 300_000, 2: 2_000}
 
 
 def projected_density(
@@ -71,9 +73,12 @@ def projected_density(
         left, frame = ["x"], _frame(np.array(direction))
     if len(frequencies) != len(left):
         raise AFBFError(f"This projection takes {len(left)} list(s) of frequencies.")
-    axes = [np.array(checks.numbers("frequencies", f, above=-1e15, below=1e15)) for f in frequencies]
+    axes = [
+        np.array(checks.numbers("frequencies", f, above=-1e15, below=1e15)) for f in frequencies
+    ]
     count = math.prod(map(len, axes))
-    checks.integer("the number of frequencies", count, least=1, most=_MOST_FREQUENCIES)
+    most = _MOST_FREQUENCIES[field.ndim - len(left)]
+    checks.integer("the number of frequencies", count, least=1, most=most)
     points = np.stack(np.meshgrid(*axes), -1).reshape(count, -1) @ frame[: len(left)]
     if np.linalg.norm(points, axis=1).min() < 1e-15:
         raise AFBFError("frequencies must leave out the origin, where the density has no value.")
@@ -81,10 +86,14 @@ def projected_density(
         across = frame[len(left) :] / width
         values = thread_map(lambda point: _integral(field, point, across, window), points)
     dims = ["xi"] if len(left) == 1 else [f"xi_{dim}" for dim in left]
-    made = provenance(model=model, along=averaged or None, onto=direction, window=window, width=width)
+    made = provenance(
+        model=model, along=averaged or None, onto=direction, window=window, width=width
+    )
     return xr.DataArray(
         np.reshape(values, [len(axis) for axis in axes[::-1]]) / width ** len(across),
-        coords={d: labelled(d, axis, "frequency", "rad") for d, axis in zip(dims, axes, strict=True)},
+        coords={
+            d: labelled(d, axis, "frequency", "rad") for d, axis in zip(dims, axes, strict=True)
+        },
         dims=dims[::-1],
         name="density",
         attrs={"long_name": "spectral density of the projection", "units": "1", **made},
@@ -106,7 +115,10 @@ def _integral(field: Any, point: Array, across: Array, window: str) -> float:
         crossings = [-(n @ point) / (n @ across[0]) for n in normals if abs(n @ across[0]) > 0]
     s, weights = _rule(window, scale, crossings)
     grids = np.ix_(*[s] * len(across))
-    xi = [p + sum(g * a for g, a in zip(grids, own, strict=True)) for p, own in zip(point, across.T, strict=True)]
+    xi = [
+        p + sum(g * a for g, a in zip(grids, own, strict=True))
+        for p, own in zip(point, across.T, strict=True)
+    ]
     total = field.density(*xi)
     for _ in across:
         total = total @ weights
@@ -121,14 +133,16 @@ def _rule(window: str, scale: float, crossings: list[float]) -> tuple[Array, Arr
     near = np.add.outer(crossings, scale * np.outer([-1, 0, 1], 0.25 ** np.arange(1, 8)).ravel())
     edges = np.unique(np.r_[-edges, edges, near[np.abs(near) < high]])
     s = (edges[:-1, None] + np.diff(edges)[:, None] * _NODES).ravel()
-    edge_value = {"box": 1.0, "hann": 0.0, "gaussian": _GAUSSIAN_EDGE}[window]
-    power = np.where(
-        np.abs(s) < last, _transform(window, np.clip(s, -last, last)) ** 2, 2 * (edge_value / s) ** 2
-    )
+    lobes = _transform(window, np.clip(s, -last, last)) ** 2
+    power = np.where(np.abs(s) < last, lobes, _mean_lobe(window, s))
     return s, power * np.outer(np.diff(edges), _WEIGHTS).ravel()
 
 
-_GAUSSIAN_EDGE = math.exp(-4.5) * math.sqrt(18 / math.pi) / math.erf(math.sqrt(4.5))
+def _mean_lobe(window: str, s: Array) -> Array:
+    """|φ̂|² far out, averaged over a lobe. It comes from the jump of φ, or of φ″, at the ends."""
+    if window == "hann":
+        return 2 * (2 * np.pi / s) ** 4 / s**2
+    return 2 * ((_GAUSSIAN_EDGE if window == "gaussian" else 1) / s) ** 2
 
 
 def _transform(window: str, s: Array) -> Array:

@@ -1,4 +1,4 @@
-"""The variograms of a model's projections, from which Radon's moments follow."""
+"""The variograms of a model's rows and projections, from which predicted moments follow."""
 
 import numpy as np
 
@@ -10,8 +10,19 @@ from afbf.estimators.projection import Projection
 from afbf.models.base import Model
 from afbf.models.densities import SpectralField
 from afbf.models.fields import AFBF, independent_parts
+from afbf.models.volumes import VolumeField
 from afbf.simulators.base import Simulator, lag_variogram, resolve_simulator, sampler
 from afbf.simulators.volume import VolumeSampler
+
+
+def of_rows(model: Model, grid: Grid, method: Simulator | None) -> Array:
+    """Along x, at every lag of the grid."""
+    if not isinstance(model, VolumeField):
+        return lag_variogram(model, grid, method)[grid.shape[0] - 1]
+    x, zero = grid.axis("x"), np.zeros(1)
+    if method is None:
+        return model.variogram(x, zero, zero)
+    return _volume_sampler(model, grid, method).variogram_at(x, zero, zero)[0, 0]
 
 
 def of_images(
@@ -45,8 +56,12 @@ def of_volumes(
     An average over a plane cancels all but the last digits of a variogram, so this works from
     the spectrum.
     """
+    spectra = list(_volume_sampler(model, grid, method).spectra())
+    return [average.of_spectra(spectra, grid.spacing) for average in averages]
+
+
+def _volume_sampler(model: Model, grid: Grid, method: Simulator | None) -> VolumeSampler:
     prepared = sampler(resolve_simulator(model, method), model, grid)
     if not isinstance(prepared, VolumeSampler):
-        raise AFBFError("Radon has no predicted moments on this simulator; sample it in a sweep.")
-    spectra = list(prepared.spectra())
-    return [average.of_spectra(spectra, grid.spacing) for average in averages]
+        raise AFBFError("This simulator's volumes have no predicted moments; sample it in a sweep.")
+    return prepared

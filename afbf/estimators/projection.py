@@ -45,7 +45,8 @@ class Projection:
     ) -> "Projection":
         """The projection on the axis of direction `angle`."""
         per_row, per_column = spacing[0] * math.sin(angle), spacing[1] * math.cos(angle)
-        transposed = abs(per_row) > abs(per_column)
+        # On a diagonal, the last bit of a spacing must not choose between rows and columns.
+        transposed = abs(per_row) > abs(per_column) * (1 + 1e-9)
         slope = round(per_column / per_row if transposed else per_row / per_column, 12)
         rows, columns = shape[::-1] if transposed else shape
         if slope:

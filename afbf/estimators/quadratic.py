@@ -12,9 +12,10 @@ from afbf.core.errors import AFBFError
 from afbf.core.grids import Array, Grid, labelled
 from afbf.core.rasters import Raster
 from afbf.estimators.base import Estimator, Moments, hurst_variables, warning_variable
+from afbf.estimators.projected_variograms import of_rows
 from afbf.estimators.variations import Variations
 from afbf.models.base import Model
-from afbf.simulators.base import Simulator, lag_variogram
+from afbf.simulators.base import Simulator
 
 
 @register("estimator", "quadratic_variations")
@@ -94,6 +95,5 @@ class QuadraticVariations(Estimator):
         return hurst[None], lower[None], upper[None]
 
     def moments(self, model: Model, grid: Grid, method: Simulator | None) -> Moments:
-        along_x = lag_variogram(model, grid, method)[grid.shape[0] - 1]
-        mean, variance = self._variations.moments(along_x)
+        mean, variance = self._variations.moments(of_rows(model, grid, method))
         return Moments(np.array([mean]), np.array([[variance]]))

@@ -103,8 +103,15 @@ class Radon(Estimator):
         return "angle", {"angle": angle_coordinate(self.angles)}
 
     def _projections(self, shape: tuple[int, ...], spacing: tuple[float, ...]) -> tuple[Any, ...]:
-        kind, targets = (PlaneAverage, self._vectors) if len(shape) == 3 else (Projection, self.angles)
-        projections = tuple(kind.onto(t, shape, spacing, self.window) for t in targets)
+        projections: tuple[PlaneAverage | Projection, ...]
+        if len(shape) == 3:
+            projections = tuple(
+                PlaneAverage.onto(u, shape, spacing, self.window) for u in self._vectors
+            )
+        else:
+            projections = tuple(
+                Projection.onto(angle, shape, spacing, self.window) for angle in self.angles
+            )
         needed = (self._variations(len(shape)).fewest_points - 1) * 2**self.subsample + 1
         if min(p.length for p in projections) < needed or min(shape) < 2:
             what = "volume" if len(shape) == 3 else "image"
@@ -130,24 +137,30 @@ class Radon(Estimator):
                 else "Radon needs a full box, and this volume has NaN or masked voxels. Crop it."
             )
         variations, offset = self._variations(values.ndim), (values.ndim - 1) / 2
-        signals = [p.of_image(values) for p in self._projections(values.shape, raster.spacing)]
+        projections = self._projections(values.shape, raster.spacing)
+        signals = [p.of_image(values) for p in projections]
         step, magnitude = 2**self.subsample, max(-values.min(), values.max())
         fits = [variations.estimate(signal[::step], magnitude) for signal in signals]
         hurst, se = np.transpose(fits) - [[offset], [0]]
         bias = np.array([floor_bias(signal, variations, step, offset) for signal in signals])
         swamped = (bias < WORST_BIAS) | (hurst + 2 * se < 0)
         too_smooth = hurst + offset >= variations.order - 0.25
+        # Averaging smooths only the waves that are shorter than the window.
+        thin = np.array(
+            [values.ndim == 3 and p.width < variations.span * step for p in projections]
+        )
+        cautions = self._cautions(values.ndim, swamped, too_smooth, thin)
         dim, coords = self._coordinates(values.ndim)
         return xr.Dataset(
             {
                 **hurst_variables(dim, hurst, se),
                 "aliased": labelled(dim, swamped, "swamped by aliasing or noise"),
-                "warning": warning_variable(self._cautions(values.ndim, swamped, too_smooth)),
+                "warning": warning_variable(cautions),
             },
             coords=coords,
         )
 
-    def _cautions(self, ndim: int, swamped: Array, too_smooth: Array) -> list[str]:
+    def _cautions(self, ndim: int, swamped: Array, too_smooth: Array, thin: Array) -> list[str]:
         def where(chosen: Array) -> str:
             if ndim == 2:
                 return f"at {in_degrees(np.array(self.angles)[chosen])}"
@@ -165,6 +178,11 @@ class Radon(Estimator):
                 f"The {'image' if ndim == 2 else 'volume'} is too smooth {where(too_smooth)} for "
                 f"this filter. Use one of higher order, such as {higher}."
             )
+        if thin.any():
+            cautions.append(
+                f"The planes averaged {where(thin)} are narrower than the filter, so h may be too "
+                "low there. Use a thicker volume, or a lower subsample or dilations."
+            )
         return cautions
 
     def truth(self, model: Model) -> xr.DataArray:
@@ -179,7 +197,9 @@ class Radon(Estimator):
     def moments(self, model: Model, grid: Grid, method: Simulator | None) -> Moments:
         """Different directions share almost no frequency, so they count as independent."""
         projections = self._projections(grid.shape, (1,) * model.ndim)
-        variograms = (of_volumes if model.ndim == 3 else of_images)(model, grid, method, projections)
+        variograms = (of_volumes if model.ndim == 3 else of_images)(
+            model, grid, method, projections
+        )
         variations = self._variations(model.ndim)
         moments = [variations.moments(g[:: 2**self.subsample]) for g in variograms]
         mean, variance = np.transpose(moments)
