@@ -117,6 +117,11 @@ class Dashboard(pn.viewable.Viewer):
         return pn.Column(banner, notice, self._tabs, sizing_mode="stretch_width")
 
 
+def warm_up() -> None:
+    """Compile and load what the first screen needs, so that the first visitor does not wait."""
+    _ = FieldView().result
+
+
 def page() -> pn.viewable.Viewable:
     """The dashboard for the visitor whom the server is answering."""
     pn.extension("filedropper")

@@ -50,25 +50,32 @@ def with_tooltip(widget: Any, text: str) -> pn.Row:
     return pn.Row(widget, icon, sizing_mode="stretch_width")
 
 
+def _rounded(value: Any) -> Any:
+    return round(value, 10) if isinstance(value, float) else value
+
+
 def control(settings: Settings, name: str) -> pn.Row:
     """Follows the setting, and sets it. A slider sets it on release."""
     parameter = settings.param[name]
     widget = _widget(parameter, getattr(settings, name))
     slides = "Slider" in type(widget).__name__
 
+    trigger = "value_throttled" if slides else "value"
+
     def set_value(event: Any) -> None:
-        value = round(event.new, 10) if isinstance(event.new, float) else event.new
         try:
-            settings.set(**{name: value})
+            settings.set(**{name: _rounded(event.new)})
         except ValueError:
             widget.value = getattr(settings, name)
 
     # A release may repeat the last released value after a preset has moved the slider.
-    widget.param.watch(set_value, "value_throttled" if slides else "value", onlychanged=False)
+    widget.param.watch(set_value, trigger, onlychanged=False)
 
     def follow(event: Any) -> None:
+        if _rounded(getattr(widget, trigger)) == event.new:
+            return  # An echo would pull back a slider that the user has moved on.
         with param.parameterized.edit_constant(widget):
-            widget.param.update(value=event.new, **{"value_throttled": event.new} if slides else {})
+            widget.param.update(dict.fromkeys(("value", trigger), event.new))
 
     settings.param.watch(follow, name)
     return with_tooltip(widget, parameter.doc or "")
@@ -101,6 +108,20 @@ def text_pane(content: str = "", **more: Any) -> pn.pane.HTML:
     options = {"sizing_mode": "stretch_width", "margin": (2, 10), "disable_math": True}
     styles = {"font-size": "14px", "line-height": "1.4", "overflow-wrap": "anywhere"}
     return pn.pane.HTML(content, styles=styles, **(options | more))
+
+
+class FoldedCode:
+    """Written only while unfolded: a hidden pane's change lays out the whole page again."""
+
+    def __init__(self) -> None:
+        self._text, self._pane = "", text_pane(css_classes=["afbf-code"])
+        self.layout = folded("Python that reproduces this", self._pane, margin=(4, 10, 12, 10))
+        self.layout.param.watch(lambda _: self.show(self._text), "collapsed")
+
+    def show(self, text: str) -> None:
+        self._text = text
+        if not self.layout.collapsed:
+            self._pane.object = f'<pre style="overflow-x:auto;margin:0">{html.escape(text)}</pre>'
 
 
 def clipped(text: str, length: int) -> str:

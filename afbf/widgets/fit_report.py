@@ -8,11 +8,15 @@ import afbf
 
 _LEVEL = 0.05
 _MOST_COLUMNS = 12
-_CELL = "padding:1px 9px;text-align:right;white-space:nowrap"
+_CELL = "padding:1px 7px;text-align:right;white-space:nowrap"
 
 
 def _p(value: float) -> str:
     return "p &lt; 0.001" if value < 0.001 else f"p = {value:.2g}"
+
+
+def _degrees(angle: float) -> str:
+    return f"{round(math.degrees(angle))}°".replace("-", "−")
 
 
 def _verdict(test: xr.Dataset | None) -> str:
@@ -30,7 +34,7 @@ def report(fit: xr.Dataset, test: xr.Dataset | None) -> str:
     """HTML made of numbers alone."""
     totals = {str(name): value.item() for name, value in afbf.summary(fit).items()}
     least, most = (
-        f"{totals[f'hurst_{end}']:.2f} at {math.degrees(totals[f'angle_{end}']):.0f}°"
+        f"{totals[f'hurst_{end}']:.2f} at {_degrees(totals[f'angle_{end}'])}"
         for end in ("min", "max")
     )
     words = f"{_verdict(test)}h runs from {least} to {most}; fractal dimension "
@@ -41,7 +45,7 @@ def report(fit: xr.Dataset, test: xr.Dataset | None) -> str:
     stride = math.ceil(fit.sizes["angle"] / _MOST_COLUMNS)
     columns = [fit.isel(angle=i) for i in range(stride - 1, fit.sizes["angle"], stride)]
     rows = {
-        "θ": [f"{math.degrees(c['angle'].item()):.0f}°" for c in columns],
+        "θ": [_degrees(c["angle"].item()) for c in columns],
         "h": [f"{c['hurst'].item():.3f}" for c in columns],
         "95 %": [
             f"{c['hurst_lower'].item():.2f} to {c['hurst_upper'].item():.2f}" for c in columns
@@ -54,5 +58,7 @@ def report(fit: xr.Dataset, test: xr.Dataset | None) -> str:
         for name, cells in rows.items()
     )
     return (
-        f'{words}<div style="overflow-x:auto"><table style="font-size:13px">{table}</table></div>'
+        '<div style="display:flex;flex-wrap:wrap;gap:0 16px">'
+        f'<div style="flex:1 1 330px">{words}</div><div style="overflow-x:auto">'
+        f'<table style="font-size:13px">{table}</table></div></div>'
     )

@@ -113,6 +113,20 @@ class Runner:
             self._shown = outcome
             self._show(outcome)
 
+    def show_again(self) -> None:
+        """Through the loop, since a button's callback does not hold the page's lock."""
+        self._shown = None
+        if schedule := _event_loop():
+            schedule(self.flush)
+        else:
+            self.flush()
+
+    def fail(self, message: str) -> None:
+        """Drop the work in hand, and show `message` in its place."""
+        self.close()
+        self.latest = Outcome({}, message, finished=True)
+        self.show_again()
+
     def wait(self) -> Outcome:
         self._idle.wait()
         return self.latest

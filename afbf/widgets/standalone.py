@@ -15,6 +15,10 @@ from afbf.widgets import slices
 from afbf.widgets.plots import style
 from afbf.widgets.plots.heatmap import Heatmap, colour_limits
 
+# Bokeh's own list of resources would also link to the files of every Panel extension in use.
+_PAGE = """{% block resources %}
+{% for script in scripts %}<script>{{ script }}</script>{% endfor %}
+{% endblock %}"""
 _REDRAW = """
 const shown = Number(statistic.value), size = cells.get_length()
 const start = size * selectors.reduce((at, s) => at * s.options.length + Number(s.value), 0)
@@ -65,7 +69,8 @@ def standalone_html(result: xr.Dataset, x: str = "", y: str = "") -> str:
         ),
         margin=16,
     )
-    return file_html(page, INLINE, title)
+    scripts = INLINE.clone(components=["bokeh", "bokeh-widgets"]).js_raw
+    return file_html(page, INLINE, title, template=_PAGE, template_variables={"scripts": scripts})
 
 
 def _selector(title: str, options: dict[str, int]) -> Select:

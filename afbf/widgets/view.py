@@ -1,6 +1,5 @@
 """What all views share: controls on the left, plots, messages, downloads and code."""
 
-import html
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cached_property
@@ -56,7 +55,6 @@ class View(pn.viewable.Viewer):
         self.settings = settings
         self._runner = Runner(self._show)
         self._drawn: Values = {}
-        self._refusal = ""
         self._started = False
         self._rows: dict[str, pn.Row] = {}
         self._panes: list[pn.pane.Bokeh] = []
@@ -90,8 +88,8 @@ class View(pn.viewable.Viewer):
     def result(self) -> Any:
         self._start()
         outcome = self._runner.wait()
-        if self._refusal or outcome.error or "result" not in outcome.values:
-            raise AFBFError(self._refusal or outcome.error or "Nothing has been computed yet.")
+        if outcome.error or "result" not in outcome.values:
+            raise AFBFError(outcome.error or "Nothing has been computed yet.")
         return outcome.values["result"]
 
     @property
@@ -139,7 +137,7 @@ class View(pn.viewable.Viewer):
     def _layout(self) -> pn.Row:
         self._messages = controls.text_pane(visible=False)
         self._status = controls.text_pane(height=20, css_classes=["afbf-status"])
-        self._code = controls.text_pane(css_classes=["afbf-code"])
+        self._code = controls.FoldedCode()
         sidebar = [*self._preset_control(), *map(self._control, self._sidebar()), self._status]
         self._figures = pn.Column(*self._body(), sizing_mode="stretch_width")
         data = ("Download data (netCDF)", f"afbf-{self.key}.nc", self._netcdf)
@@ -149,7 +147,7 @@ class View(pn.viewable.Viewer):
             self._messages,
             self._figures,
             pn.FlexBox(*self._downloads, margin=(4, 10), sizing_mode="stretch_width"),
-            controls.folded("Python that reproduces this", self._code, margin=(4, 10, 12, 10)),
+            self._code.layout,
             sizing_mode="stretch_width",
             styles={"min-width": "0"},
         )
@@ -187,21 +185,13 @@ class View(pn.viewable.Viewer):
         try:
             script = self._script()
         except Exception as error:
-            return self._refuse(explain(error))
-        self._refusal = ""
-        self._code.object = (
-            f'<pre style="overflow-x:auto;margin:0">{html.escape(str(script))}</pre>'
-        )
+            return self._runner.fail(explain(error))
+        self._code.show(str(script))
         if again or not self._runner.has(script):
             self._status.object = "Working…"
             return self._runner.submit(script)
         self._drawn = {}
-        return self._show(self._runner.latest)
-
-    def _refuse(self, message: str) -> None:
-        self._runner.close()
-        self._refusal = message
-        self._show(Outcome({}, message, finished=True))
+        return self._runner.show_again()
 
     def _show(self, outcome: Outcome) -> None:
         values, error = outcome.values, outcome.error

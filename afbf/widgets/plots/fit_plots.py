@@ -66,7 +66,7 @@ class SpectrumPlot(CurvePlot):
             self.add(f"fit{index}", style.LINES[index])
         self.add_legend(_SHOWN_DIRECTIONS)
         self._shade = BoxAnnotation(
-            fill_color=style.SKY, fill_alpha=0.15, line_color=None, visible=False
+            fill_color=style.SKY, fill_alpha=0.15, line_color=None, visible=False, level="underlay"
         )
         self.figure.add_layout(self._shade)
         tool = BoxSelectTool(dimensions="width", renderers=[style.selection_anchor(self.figure)])

@@ -75,6 +75,9 @@ class ImagePlot:
             axis = array[array.dims[dim == "x"]].values
             step = np.ptp(axis) / (len(axis) - 1) if len(axis) > 1 else 1.0
             box[dim], box[extent] = [axis.min() - step / 2], [step * stride * count]
+        moved = max(abs(box[key][0] - self._source.data[key][0]) for key in box)
+        if moved > 0.05 * max(box["dw"][0], box["dh"][0]):  # The old zoom would show nothing.
+            self.figure.tags = [sum(self.figure.tags) + 1]
         self._source.data = {"image": [np.maximum(values, low) if self._log else values], **box}
         self._mapper.update(low=low, high=high)
         units = array[array.dims[1]].attrs.get("units", "1")
@@ -86,9 +89,6 @@ class ImagePlot:
     def clear(self, title: str) -> None:
         self._source.data = _blank()
         style.set_title(self.figure, title)
-
-    def reset_zoom(self) -> None:
-        self.figure.tags = [sum(self.figure.tags) + 1]
 
 
 def _blank() -> dict[str, Any]:

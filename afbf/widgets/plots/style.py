@@ -37,7 +37,7 @@ def short_numbers() -> CustomJSTickFormatter:
 def new_figure(name: str, title: str, x_label: str, y_label: str, **options: Any) -> figure:
     plot = figure(
         name=name,
-        title=title,
+        title=title or " ",  # Bokeh leaves no room for a title that starts empty.
         x_axis_label=x_label,
         y_axis_label=y_label,
         sizing_mode="stretch_both",

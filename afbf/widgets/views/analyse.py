@@ -93,7 +93,6 @@ class AnalyseView(View):
 
     def _take_file(self, upload: tuple[str, Given] | None) -> None:
         self._upload = upload
-        self._picture.reset_zoom()
         defaults = type(self.settings).param
         self.settings.set(**{name: defaults[name].default for name in ("region", *FILE_OPTIONS)})
         self._refresh()
@@ -101,7 +100,7 @@ class AnalyseView(View):
     def _sidebar(self) -> Sequence[Any]:
         upload = Upload(
             lambda name, content: self._take_file((name, Given(content, repr(name)))),
-            self._refuse,
+            self._runner.fail,
             lambda: self._take_file(None),
         )
         about = (
@@ -132,13 +131,13 @@ class AnalyseView(View):
         self._hurst, self._spectrum = HurstPlot(), SpectrumPlot(self.settings.set_scales)
         self._local, self._report = (
             LocalPlots(),
-            controls.text_pane(css_classes=["afbf-report"], min_height=84),
+            controls.text_pane(css_classes=["afbf-report"], min_height=70),
         )
         self._local_row = self._plots(*self._local.figures, height=320)
         return [
             self._report,
-            self._plots(self._picture.figure, self._twin.figure, height=260, share=36),
-            self._plots(self._hurst.figure, self._spectrum.figure, height=260, share=36),
+            self._plots(self._picture.figure, self._twin.figure, height=250, share=35),
+            self._plots(self._hurst.figure, self._spectrum.figure, height=250, share=35),
             self._local_row,
         ]
 

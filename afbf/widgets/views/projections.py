@@ -19,7 +19,6 @@ _DEGREES = np.linspace(-90, 90, 361)
 
 
 class ProjectionSettings(shared.ModelSettings):
-    family = settings.choice("smooth", shared.FAMILIES, "Model", shared.FAMILY_DOC)
     h_h = shared.hurst_slider(
         0.8, "Horizontal smoothness hₕ", "of the waves that run left to right"
     )
@@ -51,6 +50,7 @@ class ProjectionSettings(shared.ModelSettings):
 
     presets: ClassVar = {
         "Averages recover h(θ)": {},
+        "A smooth h(θ)": {"family": "smooth"},
         "Aliasing hides it": {"simulator": "two_scale"},
         "An isotropic field": {"family": "isotropic", "h_z": 0.3},
     }
@@ -122,8 +122,8 @@ class ProjectionView(View):
         return [
             self._plots(self._texture.figure, self._curves.figure, height=300, share=41),
             controls.text_pane(
-                "<b>In three dimensions</b> a radiograph is the average of a volume along the rays. "
-                "It is smoother than a slice, by ½ in h."
+                "<b>In three dimensions</b> a radiograph is the average of a volume along the "
+                "rays. It is smoother than a slice, by ½ in h."
             ),
             self._plots(self._section.figure, self._radiograph.figure, height=250, share=33),
         ]

@@ -103,7 +103,7 @@ class SweepView(View):
                 self._refresh(again=True)
             self.settings.set(study=query, sampled=sampled)
         except Exception as error:
-            self._refuse(explain(error))
+            self._runner.fail(explain(error))
 
     def _from_editor(self, *, sampled: bool) -> None:
         self._load(
@@ -144,7 +144,8 @@ class SweepView(View):
                 self._run_controls.layout, f"Draws the fields. Up to {STUDY_LIMITS}."
             ),
             controls.with_tooltip(
-                Upload(self._open, self._refuse, lambda: None), "Opens a sweep file or a result."
+                Upload(self._open, self._runner.fail, lambda: None),
+                "Opens a sweep file or a result.",
             ),
         ]
 

@@ -1,0 +1,160 @@
+import os
+import shutil
+import socket
+import subprocess
+import sys
+import time
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import psutil
+import pytest
+from playwright.sync_api import Error, expect, sync_playwright
+
+ROOT = Path(__file__).parents[2]
+PATIENCE = int(os.environ.get("PAT", 90))
+expect.set_options(timeout=PATIENCE * 1000)
+
+_MODEL = "(name) => window.Bokeh?.documents[0]?.get_model_by_name(name)"
+_COLUMN = f"""([name, column]) => {{
+    const values = ({_MODEL})(name)?.data[column] ?? []
+    const numbers = Array.from(column == "image" ? values[0] ?? [] : values)
+    return numbers.some(Number.isFinite) ? numbers.map(v => Number.isFinite(v) ? v : null) : null
+}}"""
+_TO_SCREEN = f"""([name, x, y]) => {{
+    const view = Bokeh.index.find_one(({_MODEL})(name)), box = view.el.getBoundingClientRect()
+    return [box.x + view.frame.x_scale.compute(x), box.y + view.frame.y_scale.compute(y)]
+}}"""
+
+
+@pytest.fixture(scope="module")
+def browser():
+    path = shutil.which(os.environ.get("CHROMIUM", "chromium")) or shutil.which("google-chrome")
+    with sync_playwright() as playwright:
+        try:
+            chromium = playwright.chromium.launch(executable_path=path)
+        except Error:
+            if os.environ.get("CI"):
+                raise
+            pytest.skip("No Chromium. Put one on PATH, or run `playwright install chromium`.")
+        yield chromium
+        chromium.close()
+
+
+@pytest.fixture(scope="session")
+def serving(tmp_path_factory):
+    """Runs `python -m ARGUMENTS --port N` until the block ends, and gives its origin."""
+
+    @contextmanager
+    def serve(*arguments, cwd=ROOT, **environment):
+        with socket.create_server(("127.0.0.1", 0)) as probe:
+            port = probe.getsockname()[1]
+        log = tmp_path_factory.mktemp("server") / "log"
+        command = [sys.executable, "-m", *arguments, "--port", str(port)]
+        with log.open("w") as output:
+            process = psutil.Popen(
+                command,
+                cwd=cwd,
+                env=os.environ | environment,
+                stdout=output,
+                stderr=subprocess.STDOUT,
+            )
+        try:
+            deadline = time.monotonic() + PATIENCE
+            while not (listening := [c for c in process.net_connections() if c.laddr.port == port]):
+                assert process.poll() is None and time.monotonic() < deadline, log.read_text()
+                time.sleep(0.1)
+            assert listening[0].laddr.ip == "127.0.0.1"
+            yield f"http://localhost:{port}"
+        finally:
+            with suppress(psutil.Error):
+                for member in [*process.children(recursive=True), process]:
+                    member.kill()
+            process.wait()
+        assert "Traceback" not in log.read_text(), log.read_text()
+
+    return serve
+
+
+@pytest.fixture(scope="session")
+def dashboard(serving):
+    with serving("panel", "serve", "dashboard", "--address", "127.0.0.1") as origin:
+        yield f"{origin}/dashboard"
+
+
+class Visit:
+    """One page, with what a user does on it and what its plots hold."""
+
+    def __init__(self, page, url):
+        self.page, self.problems = page, []
+        own = ("/".join(url.split("/")[:3]), "data:", "blob:")
+        page.set_default_timeout(PATIENCE * 1000)
+        page.on("console", lambda line: line.type == "error" and self.problems.append(line.text))
+        page.on("pageerror", lambda error: self.problems.append(str(error)))
+        page.on("request", lambda r: r.url.startswith(own) or self.problems.append(r.url))
+        page.goto(url)
+
+    def data(self, source, column="image", until=lambda values: True):
+        """A column of a plot's data, once it has numbers that satisfy `until`."""
+        deadline = time.monotonic() + PATIENCE
+        while not ((values := self.page.evaluate(_COLUMN, [source, column])) and until(values)):
+            assert time.monotonic() < deadline, f"{source} never showed the expected data"
+            self.page.wait_for_timeout(100)
+        return values
+
+    def model(self, name, expression):
+        return self.page.evaluate(f"(name) => ({_MODEL})(name).{expression}", name)
+
+    def shows(self, css, text):
+        expect(self.page.locator(f"{css}:visible").filter(has_text=text).first).to_be_visible()
+
+    def slide(self, label, steps):
+        sliders = self.page.locator("div:visible", has=self.page.locator(".noUi-handle"))
+        slider = sliders.filter(has_text=label).last
+        for _ in range(abs(steps)):
+            slider.locator(".noUi-handle").press("ArrowRight" if steps > 0 else "ArrowLeft")
+
+    def choose(self, label, option):
+        self.page.get_by_label(label, exact=True).locator("visible=true").select_option(
+            label=option
+        )
+
+    def press(self, label):
+        self.page.get_by_role("button", name=label, exact=True).click()
+
+    def at(self, plot, x, y):
+        return self.page.evaluate(_TO_SCREEN, [plot, x, y])
+
+    def drag(self, plot, start, end):
+        self.page.mouse.move(*self.at(plot, *start))
+        self.page.mouse.down()
+        self.page.mouse.move(*self.at(plot, *end), steps=8)
+        self.page.mouse.up()
+
+    def upload(self, path):
+        self.page.locator(".filepond--root:visible input[type=file]").set_input_files(path)
+
+    def download(self, label, folder):
+        with self.page.expect_download() as event:
+            self.press(label)
+        event.value.save_as(path := folder / event.value.suggested_filename)
+        return path
+
+
+@pytest.fixture
+def visit(browser, request):
+    """Opens a URL, or a query on the dashboard. No page may log an error or call another host."""
+    visits = []
+
+    def open_page(address="", size=(1280, 720)):
+        if "://" not in address:
+            address = f"{request.getfixturevalue('dashboard')}?{address}"
+        page = browser.new_page(viewport={"width": size[0], "height": size[1]})
+        visits.append(Visit(page, address))
+        return visits[-1]
+
+    yield open_page
+    problems = [problem for each in visits for problem in each.problems]
+    for each in visits:
+        each.page.close()
+    assert problems == []
