@@ -7,13 +7,12 @@ each is kept, so that the ratios hold on a machine whose speed drifts.
 """
 
 import argparse
-import json
-import subprocess
-import sys
 import tempfile
 import time
 from contextlib import ExitStack
 from pathlib import Path
+
+from harness import in_fresh_process, row
 
 
 def table_study(samples, shape=513):
@@ -81,8 +80,6 @@ def swept(samples, workers, cluster=False):
 
 
 def peak_memory(samples):
-    import resource
-
     from afbf.sweeps import sweep
 
     with tempfile.TemporaryDirectory() as folder:
@@ -90,8 +87,6 @@ def peak_memory(samples):
         study = table_study(samples, 129)
         study["axes"] |= {"model.h_h": [0.7], "estimator.subsample": [0, 1]}
         sweep(study, out=Path(folder) / "study.nc", workers=1)
-    unit = 1 if sys.platform == "darwin" else 1024
-    return {"megabytes": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e6}
 
 
 def predicted_map():
@@ -104,15 +99,8 @@ def predicted_map():
     return {"cpu": time.process_time()}
 
 
-def measure(function, *arguments):
-    began = time.perf_counter()
-    command = [sys.executable, __file__, "--child", json.dumps([function.__name__, *arguments])]
-    printed = subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout
-    return {"process": time.perf_counter() - began, **json.loads(printed)}
-
-
 def best_of(repeats, jobs):
-    rounds = [{name: measure(*job) for name, job in jobs.items()} for _ in range(repeats)]
+    rounds = [{name: in_fresh_process(*job) for name, job in jobs.items()} for _ in range(repeats)]
     return {
         name: {key: min(each[name][key] for each in rounds) for key in rounds[0][name]}
         for name in jobs
@@ -129,9 +117,8 @@ def main(samples, repeats, cluster):
     print("| measure | figures | result | target |\n| --- | --- | --- | --- |")
     for kind in ("local", "cluster")[: 1 + cluster]:
         one, two = (best[f"{kind} {count}"]["wall"] for count in (1, 2))
-        print(
-            f"| two {kind} workers against one | {two:.2f} s, {one:.2f} s | {one / two:.2f}× | ≥ 1.7× |"
-        )
+        figures = f"{two:.2f} s, {one:.2f} s"
+        row(f"two {kind} workers against one", figures, f"{one / two:.2f}×", "≥ 1.7×")
     costs = [("local worker", "local 1", "wall"), ("local worker, CPU time", "local 1", "cpu")]
     for label, job, key in costs + [("cluster worker", "cluster 1", "wall")] * cluster:
         ours, loop = best[job][key], best["loop"][key]
@@ -139,7 +126,9 @@ def main(samples, repeats, cluster):
             f"| one {label}, against a plain loop | {ours:.2f} s, {loop:.2f} s "
             f"| {100 * (ours / loop - 1):+.1f} % | < 10 % |"
         )
-    few, many = (measure(peak_memory, count)["megabytes"] for count in (samples, 10 * samples))
+    few, many = (
+        1e3 * in_fresh_process(peak_memory, count)["peak"] for count in (samples, 10 * samples)
+    )
     print(
         f"| peak memory at 129², {10 * samples} samples against {samples} "
         f"| {many:.0f} MB, {few:.0f} MB | {many / few:.2f}× | flat |"
@@ -156,9 +145,5 @@ if __name__ == "__main__":
     parser.add_argument("--samples", type=int, default=200, help="fields per model")
     parser.add_argument("--repeats", type=int, default=2)
     parser.add_argument("--no-cluster", action="store_true", help="leave out the LocalCluster")
-    parser.add_argument("--child", type=json.loads, help=argparse.SUPPRESS)
     args = parser.parse_args()
-    if args.child:
-        print(json.dumps(globals()[args.child[0]](*args.child[1:])))
-    else:
-        main(args.samples, args.repeats, not args.no_cluster)
+    main(args.samples, args.repeats, not args.no_cluster)

@@ -1,16 +1,14 @@
 """Measure every figure in docs/densities-and-volumes.md. Takes a few minutes.
 
 Name parts to run only those: python benchmarks/volume.py speed bias
-It exits with 1 if a 129³ volume takes over 10 s or 4 GB. Peak memory needs Linux or macOS.
+It exits with 1 if a 129³ volume takes over 10 s or 4 GB.
 """
 
-import resource
-import subprocess
 import sys
-import time
 import warnings
 
 import numpy as np
+from harness import heading, in_fresh_process, row, run_parts, seconds
 
 import afbf
 from afbf import examples
@@ -26,18 +24,8 @@ VOLUMES = {
 SAMPLES = 60
 
 
-def row(*cells):
-    print("|", " | ".join(map(str, cells)), "|", flush=True)
-
-
-def draw_in_this_process(name):
-    """Print the seconds for a first and a second volume, and the peak memory in GB."""
-    for seed in (1, 2):
-        start = time.perf_counter()
-        afbf.simulate(VOLUMES[name], SIDE, seed=seed)
-        print(time.perf_counter() - start)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    print(peak * (1 if sys.platform == "darwin" else 1024) / 1e9)
+def draw_twice(name):
+    return {key: seconds(afbf.simulate, VOLUMES[name], SIDE) for key in ("first", "next")}
 
 
 def variogram_error(model):
@@ -50,17 +38,12 @@ def variogram_error(model):
 
 
 def speed():
-    row("h", "Whole process", "First volume", "Next volume", "Peak memory", "Variogram error")
-    measured = {}
-    # All children first: on Linux a child's peak starts from its parent's size.
-    for name in VOLUMES:
-        start = time.perf_counter()
-        printed = subprocess.check_output([sys.executable, __file__, "--draw", name])
-        measured[name] = time.perf_counter() - start, *map(float, printed.split())
-    for name, (*seconds, peak) in measured.items():
-        error = variogram_error(VOLUMES[name])
-        row(name, *(f"{s:.1f} s" for s in seconds), f"{peak:.2f} GB", f"{error:.0e}")
-    if any(m[0] > MOST_SECONDS or m[-1] > MOST_GIGABYTES for m in measured.values()):
+    heading("h", "Whole process", "First volume", "Next volume", "Peak memory", "Variogram error")
+    measured = {name: in_fresh_process(draw_twice, name) for name in VOLUMES}
+    for name, got in measured.items():
+        times = (f"{got[key]:.1f} s" for key in ("process", "first", "next"))
+        row(name, *times, f"{got['peak']:.2f} GB", f"{variogram_error(VOLUMES[name]):.0e}")
+    if any(m["process"] > MOST_SECONDS or m["peak"] > MOST_GIGABYTES for m in measured.values()):
         sys.exit(f"Over the target of {MOST_SECONDS} s and {MOST_GIGABYTES} GB.")
 
 
@@ -73,7 +56,7 @@ def bias():
         ("volume(0.7, 0.3)", examples.volume(0.7, 0.3), [(1, 0, 0), (0, 0, 1)]),
     ]
     dilations = [(1, 2), (2, 4), (4, 8)]
-    row("Model", "Direction", "h", *dilations)
+    heading("Model", "Direction", "h", *dilations)
     for seed, (name, model, directions) in enumerate(cases):
         volumes = afbf.simulate(model, SIDE, samples=SAMPLES, seed=seed)
         radons = [afbf.Radon(directions=directions, dilations=pair) for pair in dilations]
@@ -88,7 +71,7 @@ def bias():
 
 
 def densities():
-    row("Model at 257²", "First field", "Variogram error")
+    heading("Model at 257²", "First field", "Variogram error")
     afbf.simulate(examples.example_2(0.5, 0.5), 33)  # Compiles the kernels.
     for name, model in {
         "example_1(0.2, 0.8)": examples.example_1(0.2, 0.8),
@@ -96,16 +79,14 @@ def densities():
         "example_3(0.2, 0.8)": examples.example_3(0.2, 0.8),
         "example_4(0.4, 1, 3)": examples.example_4(0.4, 1, 3),
     }.items():
-        start = time.perf_counter()
-        afbf.simulate(model, 257, seed=1)
-        seconds = time.perf_counter() - start
+        first = seconds(afbf.simulate, model, 257, seed=1)
         error = abs(afbf.simulation_error(model, 257).relative_error).max().item()
-        row(name, f"{seconds:.2f} s", f"{error:.0e}")
+        row(name, f"{first:.2f} s", f"{error:.0e}")
 
 
 def misprint():
     """The exponent of Example 3's averages, from the slope of (4.2) between 1e6 and 1e7."""
-    row("θ", "Exponent − ½")
+    heading("θ", "Exponent − ½")
     for degrees in (0, 10, 45, 80, 90):
         model, angle = examples.example_3(0.2, 0.8), np.radians(degrees)
         near, far = afbf.projected_density(model, [1e6, 1e7], onto=angle).values
@@ -113,13 +94,5 @@ def misprint():
 
 
 if __name__ == "__main__":
-    if sys.argv[1:2] == ["--draw"]:
-        draw_in_this_process(sys.argv[2])
-        sys.exit()
     warnings.simplefilter("ignore", afbf.AFBFWarning)
-    parts = {part.__name__: part for part in (speed, bias, densities, misprint)}
-    if unknown := set(sys.argv[1:]) - set(parts):
-        sys.exit(f"Unknown part {unknown.pop()!r}. Choose from: {', '.join(parts)}.")
-    for name in sys.argv[1:] or parts:
-        print(f"\n{name}")
-        parts[name]()
+    run_parts(speed, bias, densities, misprint)

@@ -9,7 +9,7 @@ import panel as pn
 import param
 from bokeh.models import Tooltip
 
-from afbf.widgets.settings import Settings
+from afbf.widgets.settings import Settings, bounds
 
 SIDEBAR_WIDTH = 290
 _WIDE: dict[str, Any] = {"sizing_mode": "stretch_width", "margin": (3, 0, 3, 10)}
@@ -31,15 +31,12 @@ def _widget(parameter: param.Parameter, value: Any) -> pn.widgets.Widget:
     if isinstance(parameter, param.Boolean):
         return pn.widgets.Checkbox(**common)
     if isinstance(parameter, param.Number):
-        (start, end), step = parameter.bounds or (0, 1), parameter.step or 1
-        whole, slides = (
-            isinstance(parameter, param.Integer),
-            end - start < step * _LARGEST_SLIDER_STEPS,
-        )
-        if slides:
-            slider = pn.widgets.IntSlider if whole else pn.widgets.FloatSlider
+        (start, end), step = bounds(parameter), parameter.step or 1
+        whole = isinstance(parameter, param.Integer)
+        if end - start < step * _LARGEST_SLIDER_STEPS:
+            slider: Any = pn.widgets.IntSlider if whole else pn.widgets.FloatSlider
             return slider(start=start, end=end, step=step, **common)
-        box = pn.widgets.IntInput if whole else pn.widgets.FloatInput
+        box: Any = pn.widgets.IntInput if whole else pn.widgets.FloatInput
         return box(start=start, end=end, step=step, **common)
     return pn.widgets.TextInput(max_length=200, **common)
 

@@ -13,8 +13,13 @@ _LONGEST_TEXT = 20_000
 
 
 def number(default: float, low: float, high: float, step: float, label: str, doc: str) -> Any:
-    kind = param.Integer if isinstance(step, int) else param.Number
+    kind: Any = param.Integer if isinstance(step, int) else param.Number
     return kind(default=default, bounds=(low, high), step=step, label=label, doc=doc)
+
+
+def bounds(parameter: Any) -> tuple[float, float]:
+    """Of a setting made by `number`, which always has both."""
+    return parameter.bounds
 
 
 def choice(default: Any, options: dict[str, Any] | list[Any], label: str, doc: str) -> Any:
@@ -57,14 +62,14 @@ class Settings(param.Parameterized):
     def _check(self, name: str, value: Any) -> None:
         if name not in self.names():
             raise AFBFError(f"{shown(name)} is not a setting. {suggestion(name, self.names())}")
-        parameter = self.param[name]
+        parameter: Any = self.param[name]
         if isinstance(parameter, param.Selector):
             fits = value in list(parameter.objects)
             wanted = "one of " + ", ".join(map(str, parameter.objects))
         elif isinstance(parameter, param.Boolean):
             fits, wanted = isinstance(value, bool), "true or false"
         elif isinstance(parameter, param.Number):
-            whole, (low, high) = isinstance(parameter, param.Integer), parameter.bounds or (0, 0)
+            whole, (low, high) = isinstance(parameter, param.Integer), bounds(parameter)
             fits = isinstance(value, int if whole else int | float) and low <= value <= high
             wanted = f"a {'whole ' * whole}number from {low:g} to {high:g}"
         else:

@@ -75,4 +75,4 @@ def standalone_html(result: xr.Dataset, x: str = "", y: str = "") -> str:
 
 def _selector(title: str, options: dict[str, int]) -> Select:
     entries = [(str(index), label) for label, index in options.items()]
-    return Select(title=title, options=entries, value="0", width=220)  # type: ignore[arg-type]
+    return Select(title=title, options=entries, value="0", width=220)

@@ -54,7 +54,7 @@ class _IsotropyTest(Measurement):
         full = self.settings.likelihood(observation)
         common = np.ones((len(full.hurst_design), 1))
         same_hurst = replace(full, hurst_design=common)
-        variables = {}
+        variables: dict[str, xr.Variable] = {}
         for prefix, null, subject in (
             ("", replace(same_hurst, level_design=common), "h and c"),
             ("hurst_", same_hurst, "h"),

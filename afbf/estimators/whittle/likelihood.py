@@ -77,7 +77,7 @@ class Likelihood:
         expected, slopes = self.expected(parameters)
         ratio, weighted = self.observed / expected, slopes * self.weight
         value, gradient, hessian = self.penalty(parameters)
-        value += self.weight @ (ratio - 1 - np.log(ratio))
+        value += float(self.weight @ (ratio - 1 - np.log(ratio)))
         gradient, hessian = gradient - weighted @ (ratio - 1), hessian + weighted @ slopes.T
         if self.pinned:
             index = self.pinned[0]
@@ -103,7 +103,7 @@ class Likelihood:
             elif damping > 1e14:
                 break
             else:
-                damping = max(10 * damping, 0.1 * step @ hessian @ step / (step @ step))
+                damping = max(10 * damping, 0.1 * float(step @ hessian @ step / (step @ step)))
         remaining = gradient @ np.linalg.solve(hessian, gradient)
         return Solution(self, parameters, value, bool(remaining < 0.1 * (1 + value / 1e3)))
 

@@ -77,7 +77,7 @@ class Heatmap:
         style.add_colour_bar(plot, self.mapper)
         plot.xaxis.ticker, plot.yaxis.ticker = FixedTicker(), FixedTicker()
         if on_tap is not None:
-            plot.on_event(Tap, lambda tap: on_tap(round(tap.x), round(tap.y)))  # type: ignore[attr-defined]
+            plot.on_event(Tap, lambda tap: on_tap(round(tap.x), round(tap.y)))
 
     def show(
         self,

@@ -45,7 +45,7 @@ def new_figure(name: str, title: str, x_label: str, y_label: str, **options: Any
         **({"tools": "box_zoom,pan,reset,save", "toolbar_inner": True} | options),
     )
     plot.toolbar.logo, plot.toolbar.autohide = None, plot.toolbar_inner
-    plot.title.text_font_size, plot.title.text_color = "13px", INK  # type: ignore[union-attr]
+    plot.title.text_font_size, plot.title.text_color = "13px", INK
     plot.axis.axis_label_text_font_style, plot.axis.axis_label_text_font_size = "normal", "12px"
     plot.axis.axis_label_standoff, plot.axis.minor_tick_line_color = 2, None
     plot.grid.grid_line_color = "#eeeeee"
@@ -56,7 +56,7 @@ def new_figure(name: str, title: str, x_label: str, y_label: str, **options: Any
 
 
 def set_title(plot: figure, text: str) -> None:
-    plot.title.text = text  # type: ignore[union-attr]
+    plot.title.text = text
 
 
 def selection_anchor(plot: figure) -> Any:

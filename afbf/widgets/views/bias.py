@@ -96,12 +96,15 @@ class BiasView(View):
             for mode in ("predicted", "sampled")
         }
         self._inspector = CellInspector(self._push)
-        extras = {"bias": self._inspector.field, "variance": self._inspector.histogram}
+        extras = {
+            "bias": self._inspector.field.figure,
+            "variance": self._inspector.histogram.figure,
+        }
         return [
             self._plots(
                 self._maps["predicted", name].figure,
                 self._maps["sampled", name].figure,
-                extra.figure,
+                extra,
                 height=260,
                 share=37,
             )

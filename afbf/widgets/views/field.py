@@ -90,7 +90,7 @@ class FieldView(View):
         self._texture = ImagePlot("texture", "Texture")
         self._hurst = CurvePlot.over_angles("hurst", "Smoothness h(θ)", "h", y_range=Range1d(0, 1))
         self._weight = CurvePlot.over_angles("weight", "Weight c(θ), the topothesy", "c")
-        self._weight.figure.y_range.start = 0  # type: ignore[attr-defined]
+        self._weight.figure.y_range.start = 0
         self._hurst.add("curve", style.BLUE)
         self._weight.add("curve", style.ORANGE)
         self._variogram = ImagePlot(

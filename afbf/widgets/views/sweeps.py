@@ -106,9 +106,8 @@ class SweepView(View):
             self._runner.fail(explain(error))
 
     def _from_editor(self, *, sampled: bool) -> None:
-        self._load(
-            partial(text.read_toml, self._editor.value_input or self._editor.value), sampled=sampled
-        )
+        typed = self._editor.value_input or self._editor.value or ""
+        self._load(partial(text.read_toml, typed), sampled=sampled)
 
     def _open(self, name: str, content: bytes) -> None:
         if not storage.is_netcdf(content):
