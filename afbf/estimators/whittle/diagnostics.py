@@ -16,6 +16,8 @@ WORST_MISFIT = 0.15
 WORST_UNEVENNESS = 1.0
 WIDEST_USEFUL_SE = 0.25
 _WORST_DIRECTIONAL_MISFIT = 0.2
+# The RMS bias of h per unit of directional misfit: see `mismatch` in benchmarks/whittle.py.
+_BIAS_PER_MISFIT = 0.2
 _SIGNIFICANT = 1e-4
 _MOST_GROUPS = 6
 # Cells with more modes than this count alike, so that every octave weighs the same.
@@ -60,6 +62,11 @@ def misfits(solution: Solution) -> tuple[Misfit, Misfit]:
         Misfit.of(cell[used], weight, ratio, parameters),
         Misfit.of(bins.direction[used], weight, ratio, likelihood.level_design.shape[1]),
     )
+
+
+def shape_error(directions: Misfit) -> float:
+    """The error of h to allow for when the fitted profile cannot follow the image's own."""
+    return _BIAS_PER_MISFIT * directions.size if directions.exceeds(0) else 0.0
 
 
 def uneven_caution(unevenness: float) -> str:

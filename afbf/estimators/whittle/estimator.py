@@ -53,7 +53,7 @@ class Whittle(Estimator):
     scales
         (shortest, longest) wavelength to fit, in pixel widths. By default all that fit twice
         into a tile, which is the image or a part of it some 300 to 500 pixels wide; those
-        under 4 pixels are dropped, with a warning, if they alone spoil the fit.
+        under 4 pixels are dropped, with a warning, if they cause most of a misfit.
     noise
         Whether to fit a white-noise term: True, False, or "auto" to keep it if it is significant.
     pixels
@@ -139,14 +139,15 @@ class Whittle(Estimator):
     def solve(self, observation: Observation) -> tuple[Solution, list[str]]:
         """The fit and its cautions. Unless `scales` is set, a pixel-scale misfit is left out."""
         whole = self.likelihood(observation).solve(self.noise)
-        if self.scales is not None or not misfits(whole)[0].exceeds(WORST_MISFIT):
+        misfit = misfits(whole)[0]
+        if self.scales is not None or not misfit.exceeds(WORST_MISFIT):
             return whole, []
         try:
             trimmed = replace(self, scales=(_PIXEL_SCALE, 1e9)).likelihood(observation)
         except AFBFError:
             return whole, []
         coarse = trimmed.solve(self.noise)
-        if misfits(coarse)[0].size > WORST_MISFIT:
+        if misfits(coarse)[0].size > max(WORST_MISFIT, misfit.size / 2):
             return whole, []
         return coarse, [
             f"Wavelengths under {_PIXEL_SCALE} pixels were left out: they stray from the power "

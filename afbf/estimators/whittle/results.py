@@ -9,7 +9,12 @@ from afbf.core.grids import Array, angle_coordinate, labelled
 from afbf.core.rasters import Raster
 from afbf.estimators.base import Z95, hurst_variables, warning_variable
 from afbf.estimators.whittle.bins import RINGS_PER_OCTAVE
-from afbf.estimators.whittle.diagnostics import estimate_cautions, image_cautions, misfits
+from afbf.estimators.whittle.diagnostics import (
+    estimate_cautions,
+    image_cautions,
+    misfits,
+    shape_error,
+)
 from afbf.estimators.whittle.intervals import interval_end, needs_profiling
 from afbf.estimators.whittle.likelihood import Solution
 from afbf.estimators.whittle.observation import Observation
@@ -44,15 +49,18 @@ def fit_dataset(
     se = np.minimum(standard_error(1, 0), MOST_HURST)
     log_topothesy = level[order] + 2 * hurst * log_pivot + 2 * math.log(observation.scale)
     variables = hurst_variables("angle", hurst, se)
-    for end in ("hurst_lower", "hurst_upper"):
-        variables[end].values = np.clip(variables[end].values, 0, MOST_HURST)
     in_sectors = design.shape[0] == design.shape[1]
     for i in np.flatnonzero(needs_profiling(hurst, se) & in_sectors):
         lower, upper = (
             interval_end(solution, full_covariance, order[i], side, inflation) for side in (-1, 1)
         )
         variables["hurst_lower"].values[i], variables["hurst_upper"].values[i] = lower, upper
-        variables["hurst_se"].values[i] = se[i] = max(se[i], (upper - lower) / (2 * Z95))
+        se[i] = max(se[i], (upper - lower) / (2 * Z95))
+    allowance = shape_error(across_directions)
+    variables["hurst_se"].values = se = np.hypot(se, allowance)
+    for end, side in (("hurst_lower", -1), ("hurst_upper", 1)):
+        reach = np.hypot(variables[end].values - hurst, Z95 * allowance)
+        variables[end].values = np.clip(hurst + side * reach, 0, MOST_HURST)
     cautions = cautions + image_cautions(across_scales, across_directions, observation.unevenness)
     cautions += estimate_cautions(angles, hurst, se, solution.converged)
     rings = likelihood.tables.bins.ring[likelihood.weight > 0]

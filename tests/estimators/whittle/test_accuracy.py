@@ -67,6 +67,14 @@ def test_predicted_error_at_full_size(model, rmse):
     assert afbf.predict(model, 513, Whittle(2)).rmse.max() <= rmse
 
 
+def test_intervals_widen_when_the_sectors_cannot_follow_the_profile():
+    model = afbf.AFBF(profiles.smooth(0.6, 0.4, rotation=0.5))
+    fits = estimate_quietly(afbf.simulate(model, 385, samples=12, seed=1), Whittle(6))
+    truth = model.hurst(fits.angle.values)
+    covered = (fits.hurst_lower < truth) & (truth < fits.hurst_upper)
+    assert covered.mean() > 0.95 - 2 * np.sqrt(0.95 * 0.05 / covered.size)
+
+
 def test_a_buried_direction_gets_a_wide_interval():
     fit = estimate_quietly(afbf.simulate(afbf.two_cone(0.7, 0.2), 129, seed=1), Whittle(2))
     buried, clear = (fit.hurst_upper - fit.hurst_lower).values

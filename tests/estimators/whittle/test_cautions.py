@@ -52,8 +52,12 @@ def test_heavy_blur_sits_on_the_upper_bound(field):
 
 
 def test_slight_blur_costs_only_the_finest_scales(field):
-    fit = estimate_quietly(ndimage.uniform_filter(field, 2), Whittle(2))
-    assert fit.warning != ""
+    mirrored = np.pad(field, 64, "reflect")
+    fine = np.hypot(*np.meshgrid(*[np.fft.fftfreq(385)] * 2))
+    gain = np.exp(-((np.maximum(fine - 0.25, 0) / 0.15) ** 2))
+    blurred = np.fft.ifft2(np.fft.fft2(mirrored) * gain).real[64:-64, 64:-64]
+    assert "under 4 pixels were left out" in cautions(blurred, Whittle(2))
+    assert abs(estimate_quietly(blurred, Whittle(2)).hurst - 0.5).max() < 0.05
 
 
 def test_too_few_sectors_for_a_narrow_cone():
