@@ -1,6 +1,6 @@
 """Anisotropic fractional Brownian fields: simulate them, estimate h(θ), and measure the errors."""
 
-from afbf import examples, profiles
+from afbf import examples, profiles, sheets, sweeps
 from afbf.core.descriptions import describe, from_description
 from afbf.core.errors import AFBFError, AFBFWarning
 from afbf.core.version import __version__
@@ -12,8 +12,8 @@ from afbf.estimators.projected_density import projected_density
 from afbf.estimators.quadratic import QuadraticVariations
 from afbf.estimators.radon import Radon
 from afbf.estimators.regions import polygon_mask
-from afbf.estimators.sheet_axes import SheetAxes
-from afbf.estimators.sheet_study import sheet_study
+from afbf.estimators.sheet.axes import SheetAxes
+from afbf.estimators.sheet.study import sheet_study
 from afbf.estimators.summary import summary
 from afbf.estimators.whittle.estimator import Whittle
 from afbf.estimators.whittle.fitted import fitted_model
@@ -87,11 +87,13 @@ __all__ = [
     "regularity",
     "select_bands",
     "sheet_study",
+    "sheets",
     "simulate",
     "simulate_at",
     "simulation_error",
     "summary",
     "sweep",
+    "sweeps",
     "tangent_field",
     "two_cone",
     "variogram",

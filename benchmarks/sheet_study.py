@@ -13,8 +13,8 @@ import numpy as np
 import afbf
 from afbf.core.grids import Grid
 from afbf.core.threads import one_thread
-from afbf.estimators.sheet_axes import SheetAxes
-from afbf.estimators.sheet_study import sheet_study
+from afbf.estimators.sheet.axes import SheetAxes
+from afbf.estimators.sheet.study import sheet_study
 from afbf.models.sheet import BrownianSheet
 from afbf.models.sheet_frame import QUARTER_TURN, angle_error
 from afbf.simulators.sheet import SheetSimulator

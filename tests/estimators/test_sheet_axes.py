@@ -7,9 +7,9 @@ import afbf
 import afbf.simulators.sheet
 from afbf.core.rasters import Raster
 from afbf.core.threads import one_thread
-from afbf.estimators.sheet_axes import SheetAxes
-from afbf.estimators.sheet_blocks import STEPS, block_variations
-from afbf.estimators.sheet_covariance import variation_covariance
+from afbf.estimators.sheet.axes import SheetAxes
+from afbf.estimators.sheet.blocks import STEPS, block_variations
+from afbf.estimators.sheet.covariance import variation_covariance
 from afbf.models.sheet import BrownianSheet
 from afbf.models.sheet_frame import angle_error
 

@@ -5,9 +5,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import afbf
-from afbf.estimators.sheet_formulas import Layout
-from afbf.estimators.sheet_segments import estimate_from_segments, segment_variations
-from afbf.estimators.sheet_study import sheet_study
+from afbf.estimators.sheet.formulas import Layout
+from afbf.estimators.sheet.segments import estimate_from_segments, segment_variations
+from afbf.estimators.sheet.study import sheet_study
 from afbf.models.sheet import BrownianSheet
 from afbf.models.sheet_segments import paper_segments
 from afbf.simulators.sheet_segments import simulate_segments

@@ -7,8 +7,6 @@ from contextlib import suppress
 import psutil
 import pytest
 
-import afbf.estimators.sheet_axes
-import afbf.simulators.sheet  # noqa: F401  (these two register the kinds of the sheet)
 from afbf.sweeps import sweep, tasks
 
 PATIENCE = 120

@@ -90,7 +90,7 @@ def test_noise_as_large_as_the_pixel_increments_is_fitted():
     fits = estimate_quietly(noisy, Whittle(2))
     assert_calibrated(fits, 0.6)
     assert fits.noise.mean() == pytest.approx(sigma, rel=0.02)
-    assert estimate_quietly(noisy[0], Whittle(1, noise=False)).hurst < 0.3
+    assert estimate_quietly(noisy[0], Whittle(1, noise=False, scales=(1, 99))).hurst < 0.3
 
 
 def test_pixel_averages_need_their_own_setting():

@@ -10,9 +10,9 @@ from afbf.core.grids import Array, Grid, labelled
 from afbf.core.rasters import Raster
 from afbf.core.threads import serial_blas
 from afbf.estimators.base import Z95, Estimator, warning_variable
-from afbf.estimators.sheet_blocks import BlockVariations, block_variations, require_size
-from afbf.estimators.sheet_fit import FrameFit, Solution, fit_frame
-from afbf.estimators.sheet_results import PARAMETERS, parameter_variables, quadrant_variable
+from afbf.estimators.sheet.blocks import BlockVariations, block_variations, require_size
+from afbf.estimators.sheet.fit import FrameFit, Solution, fit_frame
+from afbf.estimators.sheet.results import PARAMETERS, parameter_variables, quadrant_variable
 from afbf.models.base import Model
 from afbf.models.sheet import require_sheet
 from afbf.models.sheet_frame import (

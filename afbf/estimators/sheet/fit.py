@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from afbf.core.grids import Array
-from afbf.estimators.sheet_blocks import BlockVariations
-from afbf.estimators.sheet_covariance import variation_covariance
-from afbf.estimators.sheet_descent import descend, variation_slopes
+from afbf.estimators.sheet.blocks import BlockVariations
+from afbf.estimators.sheet.covariance import variation_covariance
+from afbf.estimators.sheet.descent import descend, variation_slopes
 from afbf.models.sheet_frame import QUADRANT_SIGNS, QUARTER_TURN, along_axes, angle_error
 
 #: Added to the diagonal of the correlation matrix, so that the fit does not lean on

@@ -8,9 +8,9 @@ from afbf.core.descriptions import provenance
 from afbf.core.grids import labelled
 from afbf.core.seeds import resolve_seed
 from afbf.core.threads import serial_blas
-from afbf.estimators.sheet_results import LONG_NAMES, PARAMETERS
-from afbf.estimators.sheet_segment_cautions import emit, summary
-from afbf.estimators.sheet_segments import FEWEST_STEPS, fit_variations, power_sums
+from afbf.estimators.sheet.results import LONG_NAMES, PARAMETERS
+from afbf.estimators.sheet.segment_cautions import emit, summary
+from afbf.estimators.sheet.segments import FEWEST_STEPS, fit_variations, power_sums
 from afbf.models.sheet import BrownianSheet, require_standard_sheet
 from afbf.models.sheet_frame import quadrant_of, spans_an_axis
 from afbf.models.sheet_segments import Segments, paper_segments

@@ -11,10 +11,10 @@ from afbf.core.descriptions import provenance
 from afbf.core.errors import AFBFError
 from afbf.core.grids import Array, labelled
 from afbf.estimators.base import Z95
-from afbf.estimators.sheet_formulas import Layout
-from afbf.estimators.sheet_results import parameter_variables, quadrant_variable
-from afbf.estimators.sheet_segment_cautions import caution_flags, emit, summary
-from afbf.estimators.sheet_segment_errors import variation_correlation
+from afbf.estimators.sheet.formulas import Layout
+from afbf.estimators.sheet.results import parameter_variables, quadrant_variable
+from afbf.estimators.sheet.segment_cautions import caution_flags, emit, summary
+from afbf.estimators.sheet.segment_errors import variation_correlation
 from afbf.models.sheet_frame import angle_error, renamed_quadrant
 from afbf.models.sheet_segments import Segments, paper_segments
 

@@ -9,7 +9,7 @@ from scipy.special import xlogy
 from afbf.core.errors import AFBFError
 from afbf.core.grids import Array
 from afbf.core.rasters import Raster
-from afbf.estimators.sheet_descent import Geometry, expected_variations
+from afbf.estimators.sheet.descent import Geometry, expected_variations
 from afbf.models.sheet_frame import along_axes
 
 #: Steps (right, up) in pixels. Rows and columns alone, the paper's choice, lose one of a and b

@@ -1,0 +1,1 @@
+"""Estimators of the axes of a Brownian sheet."""
