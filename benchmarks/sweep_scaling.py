@@ -52,10 +52,11 @@ def plain_loop(samples):
         return timed(lambda: work(samples))
 
 
-def swept(samples, workers, cluster=False):
+def swept(samples, workers, cluster=False, trim=False):
     """A sweep with its checkpoints and output file, after imports and set-up are paid.
 
-    The start of local worker processes is timed, and that of a cluster is not.
+    The start of local worker processes is timed, and that of a cluster is not. `trim` keeps
+    Dask's default of returning freed memory at once, which docs/sweeps.md advises against.
     """
     from afbf.sweeps import sweep
 
@@ -65,8 +66,13 @@ def swept(samples, workers, cluster=False):
             {"workers": workers},
         )
         if cluster:
+            import dask
             from distributed import Client, LocalCluster
 
+            if not trim:
+                dask.config.set(
+                    {"distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None}
+                )
             loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
             local = LocalCluster(
                 n_workers=workers,
@@ -113,6 +119,8 @@ def main(samples, repeats, cluster):
         jobs[f"local {count}"] = (swept, samples, count)
         if cluster:
             jobs[f"cluster {count}"] = (swept, samples, count, True)
+    if cluster:
+        jobs["trimming"] = (swept, samples, 1, True, True)
     best = best_of(repeats, jobs)
     print("| measure | figures | result | target |\n| --- | --- | --- | --- |")
     for kind in ("local", "cluster")[: 1 + cluster]:
@@ -120,7 +128,8 @@ def main(samples, repeats, cluster):
         figures = f"{two:.2f} s, {one:.2f} s"
         row(f"two {kind} workers against one", figures, f"{one / two:.2f}×", "≥ 1.7×")
     costs = [("local worker", "local 1", "wall"), ("local worker, CPU time", "local 1", "cpu")]
-    for label, job, key in costs + [("cluster worker", "cluster 1", "wall")] * cluster:
+    remote = [("cluster worker", "cluster 1", "wall"), ("trimming worker", "trimming", "wall")]
+    for label, job, key in costs + remote * cluster:
         ours, loop = best[job][key], best["loop"][key]
         print(
             f"| one {label}, against a plain loop | {ours:.2f} s, {loop:.2f} s "

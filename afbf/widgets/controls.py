@@ -3,6 +3,7 @@
 import html
 import io
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import panel as pn
@@ -10,6 +11,9 @@ import param
 from bokeh.models import Tooltip
 
 from afbf.widgets.settings import Settings, bounds
+
+#: A label, options, the chosen value, and what to call with another.
+Menu = tuple[str, Any, Any, Callable[[Any], None]]
 
 SIDEBAR_WIDTH = 290
 _WIDE: dict[str, Any] = {"sizing_mode": "stretch_width", "margin": (3, 0, 3, 10)}
@@ -82,6 +86,28 @@ def select(label: str, options: Any, on_change: Callable[[Any], None], **more: A
     widget = pn.widgets.Select(label=label, options=options, **(_WIDE | more))
     widget.param.watch(lambda event: on_change(event.new), "value")
     return widget
+
+
+class MenuRow:
+    """Menus that are reused, since widgets made after a notebook has shown a view may not load."""
+
+    def __init__(self, count: int) -> None:
+        self._actions: list[Callable[[Any], None]] = []
+        look = {"width": 170, "sizing_mode": None, "visible": False}
+        self._menus = [select("", [], partial(self._chosen, i), **look) for i in range(count)]
+        self.layout = pn.FlexBox(*self._menus, sizing_mode="stretch_width")
+
+    def _chosen(self, index: int, value: Any) -> None:
+        if index < len(self._actions):
+            self._actions[index](value)
+
+    def show(self, menus: list[Menu]) -> None:
+        self._actions = []  # Filling a menu is no choice of the user's.
+        for widget, (label, options, value, _) in zip(self._menus, menus, strict=False):
+            widget.param.update(label=label, options=options, value=value)
+        for index, widget in enumerate(self._menus):
+            widget.visible = index < len(menus)
+        self._actions = [action for *_, action in menus]
 
 
 def button(label: str, on_click: Callable[[], None], **more: Any) -> pn.widgets.Button:

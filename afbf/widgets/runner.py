@@ -127,8 +127,8 @@ class Runner:
         self.latest = Outcome({}, message, finished=True)
         self.show_again()
 
-    def wait(self) -> Outcome:
-        self._idle.wait()
+    def wait(self, seconds: float | None = None) -> Outcome:
+        self._idle.wait(seconds)
         return self.latest
 
     def cancel(self) -> None:

@@ -16,6 +16,7 @@ from afbf.widgets.script import Script, Values
 from afbf.widgets.settings import Settings
 
 _NO_PRESET = "Choose one…"
+_FIRST_PICTURE_SECONDS = 10
 
 
 @contextmanager
@@ -100,7 +101,7 @@ class View(pn.viewable.Viewer):
         """A row of plots that takes `share` per cent of the window's height, or `height` pixels."""
         panes = [pn.pane.Bokeh(f, sizing_mode="stretch_both", min_width=200) for f in figures]
         self._panes += panes
-        styles = {"min-height": f"min({share}vh, {2 * height}px)"}
+        styles = {"min-height": f"min({share}vh, {0.6 * share:.0f}vw, {2 * height}px)"}
         return pn.Row(
             *panes, sizing_mode="stretch_width", height=height, styles=styles, margin=(0, 6)
         )
@@ -167,6 +168,13 @@ class View(pn.viewable.Viewer):
     def __panel__(self) -> pn.Row:
         self._start()
         return self._layout
+
+    def _repr_mimebundle_(self, include: Any = None, exclude: Any = None) -> Any:
+        """A notebook gets its first picture with the widget, so that a saved one shows it too."""
+        self._start()
+        self._runner.wait(_FIRST_PICTURE_SECONDS)
+        self._runner.flush()
+        return super()._repr_mimebundle_(include, exclude)
 
     def _start(self) -> None:
         if not self._started:

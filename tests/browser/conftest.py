@@ -15,7 +15,7 @@ ROOT = Path(__file__).parents[2]
 PATIENCE = int(os.environ.get("PAT", 90))
 expect.set_options(timeout=PATIENCE * 1000)
 
-_MODEL = "(name) => window.Bokeh?.documents[0]?.get_model_by_name(name)"
+_MODEL = "(name) => window.Bokeh?.documents?.at(-1)?.get_model_by_name(name)"
 _COLUMN = f"""([name, column]) => {{
     const values = ({_MODEL})(name)?.data[column] ?? []
     const numbers = Array.from(column == "image" ? values[0] ?? [] : values)

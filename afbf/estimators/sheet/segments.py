@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from scipy import stats
+from scipy import special
 
 from afbf.core import checks
 from afbf.core.descriptions import provenance
@@ -148,7 +148,7 @@ def fit_variations(
 def _p_value(contrasts: Array, rates: Array, covariance: Array) -> Array:
     values = (contrasts @ rates).T
     weight = np.linalg.pinv(contrasts @ covariance @ contrasts.T, hermitian=True)
-    return stats.chi2.sf(np.einsum("ri,rij,rj->r", values, weight, values), len(contrasts))
+    return special.chdtrc(len(contrasts), np.einsum("ri,rij,rj->r", values, weight, values).clip(0))
 
 
 def _checked(paths: Any, *dims: str) -> xr.DataArray:

@@ -66,7 +66,13 @@ def fitted_model(fit: xr.Dataset) -> PlaneField:
 
 
 def simulate_fit(fit: xr.Dataset, shape: tuple[int, int], seed: int) -> Array:
-    """Point samples of the fitted model, one pixel width apart, with the fitted noise."""
+    """Point samples of the fitted model, one pixel width apart, with the fitted noise.
+
+    A fit says nothing of offset or tilt, so they are taken out.
+    """
     grid = Grid.of(shape, fit.attrs["pixel_width"])
     field = draw(TwoScale(tolerance=1.0), fitted_model(fit), grid, seed, range(1))[0]
+    field -= field.mean()
+    for ramp in np.ix_(*(np.arange(n) - (n - 1) / 2 for n in shape)):
+        field -= ramp * np.mean(ramp * field) / np.mean(ramp**2)
     return field + float(fit["noise"]) * Noise(seed).stream(_NOISE_STREAM).standard_normal(shape)

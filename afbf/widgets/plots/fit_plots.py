@@ -90,7 +90,7 @@ class SpectrumPlot(CurvePlot):
                 self.show(f"fit{index}")
                 continue
             one = fit.isel(angle=shown[index]).dropna("scale", subset=["spectrum"])
-            label = f"θ = {np.degrees(one['angle'].item()):.0f}°"
+            label = f"θ = {np.degrees(one['angle'].item()):.0f}°".replace("-", "−")
             self.show(f"data{index}", one["scale"], one["spectrum"], label)
             self.show(f"fit{index}", one["scale"], one["spectrum_fit"])
         self._shade.visible = fitted

@@ -25,8 +25,8 @@ class RowLines:
         for plot in self.plots.values():
             for index, (colour, marker) in enumerate(zip(style.LINES, style.MARKERS, strict=True)):
                 plot.add(str(index), colour, " ", marker=marker)
-            plot.add_legend(2)
-        self.plots[False].figure.xaxis.ticker = FixedTicker()
+            plot.add_legend(3)
+            plot.figure.xaxis.ticker = FixedTicker()
 
     def show(self, table: xr.DataArray, labels: tuple[str, str], value_label: str) -> None:
         """`table` is (line, x); `labels` name x and the lines."""
@@ -44,12 +44,9 @@ class RowLines:
             else:
                 plot.show(str(index))
         axis = plot.figure.xaxis[0]
-        if not self.log:
-            kept = order[:: 1 + len(order) // 8]
-            ticks = {float(position[i]): shortened(tick_labels(x)[i]) for i in kept}
-            axis.ticker.ticks, axis.major_label_overrides = list(ticks), ticks
-            axis.major_label_orientation = (
-                0.7 if len("".join(ticks.values())) > 40 else "horizontal"
-            )
+        kept = order[:: 1 + len(order) // 8]
+        ticks = {float(position[i]): shortened(tick_labels(x)[i]) for i in kept}
+        axis.ticker.ticks, axis.major_label_overrides = list(ticks), ticks
+        axis.major_label_orientation = 0.7 if len("".join(ticks.values())) > 40 else "horizontal"
         axis.axis_label, plot.figure.yaxis.axis_label = labels[0], value_label
         style.set_title(plot.figure, f"One line per {labels[1]}" if labels[1] else "As a line")

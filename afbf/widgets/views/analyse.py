@@ -164,7 +164,7 @@ class AnalyseView(View):
             self._spectrum.show_fit(values["result"])
             self._report.object = report(values["result"], values.get("isotropy"))
         if "twin" in changed and values["twin"] is not None:
-            self._twin.show(values["twin"], "Simulated from the fit")
+            self._twin.show(values["twin"], "Simulated from the fit, without tilt")
         elif "twin" in values and values["twin"] is None:
             self._twin.clear("Radon gives no model to simulate")
         if "maps" in changed:

@@ -95,7 +95,7 @@ class FieldView(View):
         self._weight.add("curve", style.ORANGE)
         self._variogram = ImagePlot(
             "variogram",
-            "Variogram v: half the mean squared step",
+            "Variogram v",
             palette=style.SEQUENTIAL,
             axes=("lag x", "lag y"),
         )

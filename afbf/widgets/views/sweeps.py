@@ -25,6 +25,8 @@ from afbf.widgets.upload import Upload
 from afbf.widgets.view import View
 
 _FIRST_PRESET = "radon-table-1"
+#: The statistic, the angle and the most axes that a study may have.
+_MOST_MENUS = 14
 
 
 @cache
@@ -150,13 +152,12 @@ class SweepView(View):
 
     def _body(self) -> Sequence[Any]:
         self._heading = controls.text_pane(css_classes=["afbf-heading"])
-        self._selectors = pn.FlexBox(sizing_mode="stretch_width")
-        self._selector_state: Any = None
+        self._selectors = controls.MenuRow(_MOST_MENUS)
         self._map, self._lines = Heatmap("sweep-map", ""), RowLines("sweep-lines")
         figures = (self._map.figure, *(plot.figure for plot in self._lines.plots.values()))
         row = self._plots(*figures, height=380, share=56)
         self._panes[-1].visible = False
-        return [self._heading, self._selectors, row]
+        return [self._heading, self._selectors.layout, row]
 
     def _positions(self, result: xr.Dataset, dims: Sequence[Any]) -> dict[str, int]:
         wanted = dict(parse_qsl(self.settings.at))
@@ -182,7 +183,12 @@ class SweepView(View):
         at = self._positions(result, spread.dims[:-2])
         table, meaning = spread.isel(at), str(result[name].attrs.get("long_name", name))
         labels = slices.labels(x, y)
-        self._map.show(table, colour_limits(slices.is_signed(name), table), labels, meaning)
+        self._map.show(
+            table,
+            colour_limits(slices.is_signed(name), table),
+            labels,
+            controls.clipped(meaning, 36),
+        )
         self._lines.show(table, labels, name)
         self._panes[-2].visible, self._panes[-1].visible = not self._lines.log, self._lines.log
         mode = {"sampled": "Monte Carlo", "predicted": "predicted"}.get(
@@ -206,7 +212,7 @@ class SweepView(View):
     def _offer(self, result: xr.Dataset, chosen: dict[str, str], at: dict[str, int]) -> None:
         dims = slices.varying_dims(result) or [slices.NO_AXIS]
         upwards = [dim for dim in dims if dim != chosen["x"]] or [slices.NO_AXIS]
-        menus: list[tuple[str, Any, Any, Callable[[Any], None]]] = [
+        menus: list[controls.Menu] = [
             (label, options, chosen[key], partial(self._choose, key))
             for key, label, options in (
                 ("statistic", "Statistic", slices.plottable(result)),
@@ -217,12 +223,7 @@ class SweepView(View):
         menus += [
             (d, slices.options(result, d), i, partial(self._move, at, d)) for d, i in at.items()
         ]
-        if (state := [menu[:3] for menu in menus]) != self._selector_state:
-            self._selector_state = state
-            self._selectors[:] = [
-                controls.select(label, options, on_change, value=value, width=170, sizing_mode=None)
-                for label, options, value, on_change in menus
-            ]
+        self._selectors.show(menus)
 
     def _choose(self, key: str, value: str) -> None:
         self.settings.set(**{key: value})
