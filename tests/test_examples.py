@@ -25,7 +25,8 @@ def test_the_simulator_in_the_architecture_page_works(tmp_path):
     check = """
 import afbf
 model = afbf.two_cone(0.7, 0.4, rotation=0.5)
-assert afbf.adequacy(model, (5, 7), samples=2000, method=Dense(), seed=1).relative_error.max() < 0.13
+drawn = afbf.adequacy(model, (5, 7), samples=2000, method=Dense(), seed=1)
+assert drawn.relative_error.max() < 4 * (2 / 2000) ** 0.5
 study = {"shape": 17, "samples": 2, "model": model, "simulator": "dense", "estimator": "radon"}
 assert afbf.sweep(study).status == "done"
 """

@@ -12,7 +12,7 @@ import pytest
 from playwright.sync_api import Error, expect, sync_playwright
 
 ROOT = Path(__file__).parents[2]
-PATIENCE = int(os.environ.get("PAT", 90))
+PATIENCE = 90
 expect.set_options(timeout=PATIENCE * 1000)
 
 _MODEL = "(name) => window.Bokeh?.documents?.at(-1)?.get_model_by_name(name)"
