@@ -1,9 +1,11 @@
 """Panel components: each is a tab of the dashboard, and a one-line widget in a notebook."""
 
 import sys
+import warnings
 
 import panel as pn
 
+from afbf.core.errors import AFBFWarning
 from afbf.widgets.app import Dashboard
 from afbf.widgets.views.analyse import AnalyseView
 from afbf.widgets.views.bias import BiasView
@@ -23,6 +25,9 @@ __all__ = [
     "SheetView",
     "SweepView",
 ]
+
+# The views show their own cautions, which have no place in a log or under a cell.
+warnings.filterwarnings("ignore", category=AFBFWarning, module=r"afbf\.widgets")
 
 if "ipykernel" in sys.modules and sys.modules["IPython"].get_ipython() is not None:
     # Inline, so that a notebook needs no network.

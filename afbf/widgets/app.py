@@ -1,6 +1,5 @@
 """The views as tabs of one page, with their state in its URL."""
 
-import warnings
 from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
@@ -10,7 +9,7 @@ import panel as pn
 
 from afbf.core.checks import shown
 from afbf.core.descriptions import suggestion
-from afbf.core.errors import AFBFError, AFBFWarning
+from afbf.core.errors import AFBFError
 from afbf.widgets import controls
 from afbf.widgets.view import View
 from afbf.widgets.views.analyse import AnalyseView
@@ -125,8 +124,6 @@ def warm_up() -> None:
 def page() -> pn.viewable.Viewable:
     """The dashboard for the visitor whom the server is answering."""
     pn.extension("filedropper")
-    # The views show these cautions themselves, and they are no business of the server's log.
-    warnings.filterwarnings("ignore", category=AFBFWarning)
     arguments = pn.state.session_args or {}
     dashboard = Dashboard({k: v[-1].decode(errors="replace") for k, v in arguments.items() if v})
     if pn.state.location is not None:

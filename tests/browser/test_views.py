@@ -79,7 +79,7 @@ def test_tabs_open_on_demand_and_controls_explain_themselves(visit):
     user.slide("Band spacing", -2)
     user.data("bands-tops", "x", until=lambda angles: len(angles) == 51)
     assert "view=convergence" in user.page.url
-    user.page.get_by_text("Python that reproduces this").locator("visible=true").click()
+    user.page.get_by_role("button", name="Python that reproduces this").click()
     user.shows(".afbf-code", "afbf.TurningBands(epsilon=0.077")
 
 
@@ -100,7 +100,7 @@ def test_a_small_monte_carlo_run_and_a_click_on_its_map(visit):
 
 
 def test_a_long_sweep_fills_in_leaves_others_free_and_cancels(visit):
-    user = visit("view=bias&bias.samples=1000&bias.size=65")
+    user = visit("view=bias&bias.samples=300&bias.size=65&bias.simulator=spectral")
     user.data("cell-estimates-data", "top")
     user.press("Run Monte Carlo")
     user.shows(".afbf-progress", "left")

@@ -130,7 +130,9 @@ class BiasView(View):
         for heatmap in self._maps.values():
             heatmap.mark(*s.cell())
         if results["predicted"].attrs["state"] == "complete":
-            study = s.study(max(_FEWEST_IN_HISTOGRAM, s.samples * s.sampled), only=s.cell())
+            # The run's own fields come free once it has them, and are not drawn beside it.
+            drawn = "sampled" in results and results["sampled"]["status"][s.cell()] == "done"
+            study = s.study(max(_FEWEST_IN_HISTOGRAM, s.samples if drawn else 0), only=s.cell())
             self._inspector.inspect(study, s.target, self._earlier)
 
     def _cautions(self, values: Values) -> list[str]:
