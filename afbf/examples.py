@@ -102,6 +102,6 @@ def volume(
     array([0.7, 0.3])
     """
     h1, h2 = checks.number("h1", h1, above=0, below=1), checks.number("h2", h2, above=0, below=1)
-    tilt, azimuth = checks.number("tilt", tilt), checks.number("azimuth", azimuth)
+    tilt, azimuth = checks.angle("tilt", tilt), checks.angle("azimuth", azimuth)
     axis = math.sin(tilt) * math.cos(azimuth), math.sin(tilt) * math.sin(azimuth), math.cos(tilt)
     return VolumeField(_between(h1, h2, profile, 0.0), axis=axis)

@@ -104,10 +104,12 @@ def _fill(rows: list[Row], args: argparse.Namespace) -> None:
 
     estimator = described(args.estimator, "estimator")
     mask = None if args.mask is None else read_image(args.mask).fillna(0).values != 0
-    for path in tqdm(
-        args.files, unit="file", leave=False, disable=args.quiet or len(args.files) < 2
-    ):
+    silent, on_screen = args.quiet or len(args.files) < 2, sys.stderr.isatty()
+    bar = tqdm(args.files, unit="file", leave=False, disable=silent or not on_screen)
+    for number, path in enumerate(bar, start=1):
         name = path.encode(errors="replace").decode()
+        if not silent and not on_screen:
+            print(f"afbf: {number}/{len(args.files)} {name}", file=sys.stderr)
         try:
             found = _rows(name, _read(path, args, mask), estimator)
         except AFBFError as error:

@@ -49,6 +49,13 @@ def numbers(name: str, values: Any, **bounds: float) -> tuple[float, ...]:
     return tuple(number(name, value, **bounds) for value in values)
 
 
+def angle(name: str, value: Any) -> float:
+    """Radians. More than a full turn is far more likely to be meant as degrees."""
+    if abs(radians := number(name, value)) > 2 * math.pi + 1e-9:
+        raise AFBFError(f"{name} is in radians, and {radians:g} is over a full turn. Convert it.")
+    return radians
+
+
 def integer(name: str, value: Any, *, least: int = 0, most: int | None = None) -> int:
     """A whole number from `least` to `most`, both included."""
     value = _unwrapped(value)

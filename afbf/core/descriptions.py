@@ -68,6 +68,8 @@ def describe(thing: Any) -> Any:
         return {"kind": _KIND_OF[type(thing)], **given}
     if isinstance(thing, tuple | list):
         return [describe(item) for item in thing]
+    if isinstance(thing, type) and thing in _KIND_OF:
+        raise AFBFError(f"{thing.__name__} is a class. Call it, as in {thing.__name__}(...).")
     if callable(thing):
         return {"kind": "python", "name": getattr(thing, "__name__", type(thing).__name__)}
     return thing

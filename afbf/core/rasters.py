@@ -21,7 +21,7 @@ class Raster:
     spacing: tuple[float, ...]
     units: str = "1"
 
-    def cropped(self) -> "Raster":
+    def box(self) -> tuple[slice, ...]:
         """The smallest box that holds every valid pixel."""
         valid = ~np.isnan(self.values)
         if not valid.any():
@@ -30,7 +30,10 @@ class Raster:
         for axis in range(valid.ndim):
             used = np.flatnonzero(valid.any(tuple(a for a in range(valid.ndim) if a != axis)))
             box.append(slice(used[0], used[-1] + 1))
-        return Raster(self.values[tuple(box)], self.spacing, self.units)
+        return tuple(box)
+
+    def cropped(self) -> "Raster":
+        return Raster(self.values[self.box()], self.spacing, self.units)
 
 
 def oriented(data: Any, ndim: int) -> xr.DataArray:
@@ -78,12 +81,19 @@ def with_coordinates(data: Any) -> xr.DataArray:
 def _labelled(data: Any, dims: tuple[str, ...]) -> xr.DataArray:
     if isinstance(data, np.ma.MaskedArray):
         data = np.ma.filled(data.astype(float), np.nan)
-    if isinstance(data, str | xr.Dataset) or hasattr(data, "__fspath__"):
+    if isinstance(data, xr.Dataset):
+        raise AFBFError("The data must be one array, not a Dataset. Save that with .to_netcdf.")
+    if isinstance(data, str) or hasattr(data, "__fspath__"):
         raise AFBFError("The data must be one array. Open a file with afbf.read_image first.")
     try:
         values = data if hasattr(data, "dask") else np.asarray(data)
     except ValueError:
         raise AFBFError("The data must be a rectangular array of numbers.") from None
+    if len(dims) == 2 and values.ndim == 3 and values.shape[2] <= 4 < min(values.shape[:2]):
+        raise AFBFError(
+            f"An array of shape {values.shape} looks like a colour image. Take one channel or "
+            "their mean, or open its file with afbf.read_image."
+        )
     extra = values.ndim - len(dims)
     if extra < 0:
         return xr.DataArray(values)

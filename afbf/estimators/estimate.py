@@ -106,8 +106,8 @@ def _fit(
         return estimator.fit(Raster(values, spacing, units))
 
 
-def _fit_stack(fit_one: Any, ndim: int, template: xr.Dataset, stack: Array) -> tuple[Array, ...]:
-    leading, names = stack.shape[:-ndim], list(template.data_vars)
+def _fit_stack(fit_one: Any, ndim: int, names: list[Any], stack: Array) -> tuple[Array, ...]:
+    leading = stack.shape[:-ndim]
 
     def values_of(index: tuple[int, ...]) -> list[Array]:
         fit = fit_one(stack[index])
@@ -130,7 +130,7 @@ def _broadcast(fit_one: Any, array: xr.DataArray, ndim: int) -> xr.Dataset:
         raise AFBFError(f"Rename the dimension {clash.pop()!r}: the result uses that name.")
     variables = template.data_vars.values()
     outputs = xr.apply_ufunc(
-        partial(_fit_stack, fit_one, ndim, template),
+        partial(_fit_stack, fit_one, ndim, list(template.data_vars)),
         array.chunk(dict.fromkeys(DIMS[ndim], -1)) if array.chunks else array,
         input_core_dims=[DIMS[ndim]],
         output_core_dims=[variable.dims for variable in variables],

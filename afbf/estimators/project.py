@@ -28,7 +28,7 @@ def checked_target(
             raise AFBFError("Give along or onto, not both.")
         if ndim == 3:
             return (), unit_vector("onto", onto)
-        angle = checks.number("onto", onto)
+        angle = checks.angle("onto", onto)
         return (), (float(np.cos(angle)), float(np.sin(angle)))
     dims = DIMS[ndim]
     names = along if isinstance(along, tuple | list) else [dims[0] if along is None else along]

@@ -3,6 +3,8 @@
 from abc import ABC, abstractmethod
 from typing import Any, ClassVar
 
+import xarray as xr
+
 from afbf.core.checks import shown
 from afbf.core.errors import AFBFError
 from afbf.core.grids import Array
@@ -48,6 +50,8 @@ class PlaneField(Model, ABC):
 
 
 def require_model(model: Any) -> Model:
+    if isinstance(model, xr.Dataset):
+        raise AFBFError("model must be a model, not a result. afbf.fitted_model(fit) gives one.")
     if not isinstance(model, Model):
         raise AFBFError(f"model must be a model such as afbf.isotropic(0.5), not {shown(model)}.")
     return model

@@ -83,7 +83,7 @@ class TwoPowers(SpectralField):
             self,
             h1=checks.number("h1", self.h1, above=0, below=1),
             h2=checks.number("h2", self.h2, above=0, below=1),
-            rotation=checks.number("rotation", self.rotation),
+            rotation=checks.angle("rotation", self.rotation),
         )
 
     @property

@@ -1,5 +1,6 @@
 """Functions of the direction θ, of period π: Hurst and topothesy profiles."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
@@ -26,7 +27,7 @@ class Profile(ABC):
     piecewise_constant: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
-        checks.settle(self, rotation=checks.number("rotation", self.rotation))
+        checks.settle(self, rotation=checks.angle("rotation", self.rotation))
 
     @abstractmethod
     def _unrotated(self, theta: Array) -> Array: ...
@@ -43,7 +44,8 @@ class Profile(ABC):
         return merge_angles([angle + self.rotation for angle in self._unrotated_breaks()])
 
     def rotated(self, angle: float) -> Self:
-        return replace(self, rotation=self.rotation + checks.number("rotation", angle))
+        total = self.rotation + checks.angle("rotation", angle)
+        return replace(self, rotation=math.fmod(total, 2 * math.pi))
 
 
 @register("profile", "constant")
@@ -55,7 +57,7 @@ class Constant(Profile):
     piecewise_constant = True
 
     def __post_init__(self) -> None:
-        checks.number("rotation", self.rotation)
+        checks.angle("rotation", self.rotation)
         checks.settle(self, value=checks.number("value", self.value), rotation=0.0)
 
     def _unrotated(self, theta: Array) -> Array:

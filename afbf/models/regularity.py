@@ -57,7 +57,7 @@ def regularity(model: Model, angles: Any = None) -> xr.Dataset:
     else:
         require_plane_field(model, "regularity")
         given = np.radians(np.arange(-75, 91, 15)) if angles is None else angles
-        at = wrap_angle(checks.numbers("angles", given))
+        at = wrap_angle([checks.angle("angles", each) for each in checks.numbers("angles", given)])
         checks.integer("the number of angles", len(at), least=1, most=10 * MOST_DIRECTIONS)
         coords, dim = {"angle": angle_coordinate(at)}, "angle"
         spanning, nudges = np.array([0.3, 1.4]), np.array([[-1], [1]])

@@ -59,7 +59,7 @@ class BrownianSheet(Model):
     h2: float = 0.5
 
     def __post_init__(self) -> None:
-        turns, theta = divmod(checks.number("theta", self.theta), QUARTER_TURN)
+        turns, theta = divmod(checks.angle("theta", self.theta), QUARTER_TURN)
         if theta > QUARTER_TURN - 1e-12:  # a multiple of π/2 that rounding left just short
             turns, theta = turns + 1, 0.0
         h1 = checks.number("h1", self.h1, above=0, below=1)

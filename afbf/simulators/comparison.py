@@ -60,7 +60,9 @@ def compare_simulators(
     'two_scale'
     """
     grid = Grid.of(shape)
-    methods = _applicable(model, grid) if methods is None else list(methods)
+    methods = _applicable(model, grid) if methods is None else methods
+    if not isinstance(methods, list | tuple) or not methods:
+        raise AFBFError("methods must be a list of simulators, such as [afbf.Spectral()].")
     errors = [simulation_error(model, shape, method=method) for method in methods]
     kinds = [describe(method)["kind"] for method in methods]
     names = [

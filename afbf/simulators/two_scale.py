@@ -102,8 +102,8 @@ class TwoScale(Simulator):
             "compare them with afbf.simulation_error."
         )
         caution = (
-            f"TwoScale's variogram is off by {mean:.2%} on average and up to {most:.2%} for this "
-            f"model, whose density changes too sharply with {cause}"
+            f"TwoScale's variogram is off by {100 * mean:.2g}% on average and up to {most:.2%} "
+            f"for this model, whose density changes too sharply with {cause}"
         )
         return _TwoScaleSampler(WaveField.of(waves, grid), fine, grid, caution)
 

@@ -33,7 +33,7 @@ def _widget(parameter: param.Parameter, value: Any) -> pn.widgets.Widget:
             return pn.widgets.DiscreteSlider(options=options, **common)
         return pn.widgets.Select(options=options, **common)
     if isinstance(parameter, param.Boolean):
-        return pn.widgets.Checkbox(**common)
+        return pn.widgets.Toggle(**common)
     if isinstance(parameter, param.Number):
         (start, end), step = bounds(parameter), parameter.step or 1
         whole = isinstance(parameter, param.Integer)
@@ -91,9 +91,9 @@ def select(label: str, options: Any, on_change: Callable[[Any], None], **more: A
 class MenuRow:
     """Menus that are reused, since widgets made after a notebook has shown a view may not load."""
 
-    def __init__(self, count: int) -> None:
+    def __init__(self, count: int, tooltip: str) -> None:
         self._actions: list[Callable[[Any], None]] = []
-        look = {"width": 170, "sizing_mode": None, "visible": False}
+        look = {"width": 170, "sizing_mode": None, "visible": False, "description": tooltip}
         self._menus = [select("", [], partial(self._chosen, i), **look) for i in range(count)]
         self.layout = pn.FlexBox(*self._menus, sizing_mode="stretch_width")
 
@@ -149,6 +149,11 @@ class FoldedCode:
 
 def clipped(text: str, length: int) -> str:
     return text if len(text) <= length else text[: length - 1] + "…"
+
+
+def findings(cautions: str) -> list[str]:
+    """Each caution without its mend, for a view that lacks the controls that the mends name."""
+    return [line.split(". ")[0].rstrip(".") + "." for line in cautions.splitlines()]
 
 
 def notices(kind: str, lines: list[str]) -> str:

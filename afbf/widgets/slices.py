@@ -11,6 +11,11 @@ _LATER = ("truth", "fits")
 NO_AXIS = "none"
 
 
+def in_order(result: xr.Dataset) -> xr.Dataset:
+    """With every numeric axis rising, whatever order the study listed it in."""
+    return result.sortby([dim for dim in result.indexes if result[dim].dtype.kind in "fiu"])
+
+
 def plottable(result: xr.Dataset) -> list[str]:
     """The numeric variables, the most telling first."""
     names = [

@@ -27,11 +27,13 @@ const most = values.reduce((m, v) => Number.isFinite(v) ? Math.max(m, Math.abs(v
 mapper.setv({low: signed[shown] ? -most : 0, high: most, palette: palettes[Number(signed[shown])]})
 cells.data = {...cells.data, value: values}
 title.text = titles[shown]
+bar.title = null
 """
 
 
 def standalone_html(result: xr.Dataset, x: str = "", y: str = "") -> str:
     """A map over `x` and `y`, with selectors for the statistic and for the other axes."""
+    result = slices.in_order(result)
     x, y = slices.choose_axes(result, x, y)
     names = slices.plottable(result)
     arrays = [slices.spread(result, name, x, y) for name in names]
@@ -50,6 +52,7 @@ def standalone_html(result: xr.Dataset, x: str = "", y: str = "") -> str:
             "numbers": ColumnDataSource(numbers),
             "cells": heatmap.source,
             "mapper": heatmap.mapper,
+            "bar": heatmap.bar,
             "title": heatmap.figure.title,
             "titles": titles,
             "signed": [slices.is_signed(name) for name in names],

@@ -82,6 +82,9 @@ class View(pn.viewable.Viewer):
     def _cautions(self, values: Values) -> list[str]:
         return []
 
+    def _download(self, values: Values) -> Any:
+        return values["result"]
+
     def _more_downloads(self) -> list[tuple[str, str, Callable[[], bytes]]]:
         return []
 
@@ -160,7 +163,7 @@ class View(pn.viewable.Viewer):
         )
 
     def _netcdf(self) -> bytes:
-        result = self._runner.latest.values["result"]
+        result = self._download(self._runner.latest.values)
         if "study" in result.attrs:
             return result_bytes(result)
         return bytes(result.to_netcdf(engine="h5netcdf"))

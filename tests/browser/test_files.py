@@ -1,6 +1,7 @@
 """Files into and out of the dashboard."""
 
 import csv
+import re
 
 import numpy as np
 import pytest
@@ -39,10 +40,10 @@ def test_an_upload_is_analysed_by_region_and_scale_and_stays_private(visit, tmp_
     assert visit(user.page.url).data("image-data") == example
 
     user.drag("image", (0.1, 0.1), (0.7, 0.6))
-    user.page.wait_for_url("**region=*")
+    user.page.wait_for_url(re.compile("region="))
     user.data("twin-data", until=lambda values: len(values) == pytest.approx(96 * 80, rel=0.1))
     user.drag("spectrum", (3, 1), (20, 1))
-    user.page.wait_for_url("**longest=*")
+    user.page.wait_for_url(re.compile("longest="))
     user.data("estimate-points", "y", until=lambda _: not user.page.get_by_text("Working…").count())
     with user.download("Download table (CSV)", tmp_path).open(encoding="utf-8-sig") as table:
         rows = list(csv.DictReader(table))

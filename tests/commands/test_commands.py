@@ -65,7 +65,7 @@ def test_estimate_carries_on_past_a_bad_file_and_exits_non_zero(run, field, tmp_
     assert [row["file"] for row in rows if row["error"]] == ["'=cut.npy", "missing.png"]
     assert [float(row["hurst"]) for row in rows[2:]] == pytest.approx(afbf.estimate(field).hurst)
     assert "missing.png" in errors
-    assert "3" in errors.split("file/s")[0]
+    assert "3/3 field.npy" in errors
 
 
 def test_estimate_takes_a_region_an_estimator_and_json(run, field, tmp_path):

@@ -106,6 +106,7 @@ def test_a_stored_fit_of_format_1_still_gives_its_model():
     ("data", "options", "message"),
     [
         ("image.png", {}, "read_image"),
+        (np.ones((40, 40, 3)), {}, "colour image"),
         (np.zeros(100), {}, "at least 2 dimensions"),
         (np.ones((40, 40), complex), {}, "real numbers"),
         (np.full((40, 40), np.nan), {}, "Every pixel is NaN"),

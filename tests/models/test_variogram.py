@@ -113,6 +113,8 @@ def test_a_deformed_field_has_the_density_of_its_variogram():
         (lambda: afbf.AFBF(0.5, profiles.cones(0, 0)), "zero everywhere"),
         (lambda: afbf.AFBF(lambda theta: np.nan * theta), "NaN"),
         (lambda: afbf.elementary(0.5, -30, 30), "radians"),
+        (lambda: afbf.two_cone(0.7, 0.5, rotation=30), "radians"),
+        (lambda: afbf.BrownianSheet(30), "radians"),
         (lambda: profiles.step([1, 0], [0.2, 0.5]), "must increase"),
         (lambda: afbf.Deformed(afbf.isotropic(0.5), [[1, 2], [2, 4]]), "invertible"),
         (lambda: afbf.variogram(afbf.isotropic(0.5), np.nan, 0), "finite lag"),

@@ -1,6 +1,7 @@
 """The views without a browser."""
 
 import asyncio
+import io
 import threading
 
 import numpy as np
@@ -82,6 +83,14 @@ def test_a_view_takes_an_image_and_follows_its_settings():
         view.settings.set(sector=3)
     with pytest.raises(AFBFError, match="constant"):
         _ = widgets.AnalyseView(np.ones((40, 40))).result
+
+
+def test_local_maps_join_the_download_and_a_bad_region_is_ignored():
+    view = widgets.AnalyseView(maps=True)
+    fit, stored = view.result, xr.load_dataset(io.BytesIO(view._netcdf()))
+    assert np.array_equal(stored.hurst, fit.hurst)
+    assert stored.local_hurst.dims == ("y", "x")
+    assert widgets.Dashboard({"analyse.region": "abc"}).query == {"view": "field"}
 
 
 def test_the_bias_view_takes_a_model():

@@ -9,6 +9,7 @@ from afbf.core.grids import Array
 from afbf.estimators.base import in_degrees
 from afbf.estimators.whittle.bins import RINGS_PER_OCTAVE
 from afbf.estimators.whittle.likelihood import Solution
+from afbf.estimators.whittle.observation import Observation
 from afbf.estimators.whittle.tables import LEAST_HURST, MOST_HURST
 
 #: No real image is exactly such a field, so a misfit must be large as well as significant.
@@ -19,6 +20,7 @@ _WORST_DIRECTIONAL_MISFIT = 0.2
 # The RMS bias of h per unit of directional misfit: see `mismatch` in benchmarks/whittle.py.
 _BIAS_PER_MISFIT = 0.2
 _SIGNIFICANT = 1e-4
+_MOST_TIES = 0.45
 _MOST_GROUPS = 6
 # Cells with more modes than this count alike, so that every octave weighs the same.
 _AMPLE_MODES = 25
@@ -76,20 +78,26 @@ def uneven_caution(unevenness: float) -> str:
     )
 
 
-def image_cautions(scales: Misfit, directions: Misfit, unevenness: float) -> list[str]:
-    cautions = []
-    if scales.exceeds(WORST_MISFIT):
+def image_cautions(scales: Misfit, directions: Misfit, observation: Observation) -> list[str]:
+    cautions, too_coarse = [], directions.exceeds(_WORST_DIRECTIONAL_MISFIT)
+    if observation.unevenness > WORST_UNEVENNESS:
+        cautions.append(uneven_caution(observation.unevenness))
+    if observation.ties > _MOST_TIES:
         cautions.append(
-            "The image is not a fractional Brownian field at these scales: its spectrum strays "
-            f"from the fitted power law by {scales.size:.0%}, so h depends on the scale. Fit a "
-            "narrower range of scales, or change how pixels were formed."
+            f"{observation.ties:.0%} of neighbouring pixels are equal, which biases h. The image "
+            "is enlarged, saturated or has too few grey levels: use the original, at full depth."
         )
-    if unevenness > WORST_UNEVENNESS:
-        cautions.append(uneven_caution(unevenness))
-    if directions.exceeds(_WORST_DIRECTIONAL_MISFIT):
+    if too_coarse:
         cautions.append(
             "The spectrum changes with direction faster than the fit can follow, which biases h. "
             "Use more sectors or harmonics, or rotate the sectors."
+        )
+    if scales.exceeds(WORST_MISFIT):
+        # A profile that is too coarse also misfits the scales, so the image may be innocent.
+        cautions.append(
+            f"The image is {'perhaps ' * too_coarse}not a fractional Brownian field at these "
+            f"scales: its spectrum strays from the fitted power law by {scales.size:.0%}. Fit a "
+            "narrower range of scales, or change how pixels were formed."
         )
     return cautions
 

@@ -5,6 +5,7 @@ from dataclasses import KW_ONLY, dataclass, replace
 
 import numpy as np
 import xarray as xr
+from scipy import special
 
 from afbf.core import checks
 from afbf.core.descriptions import register
@@ -31,6 +32,7 @@ _LARGEST_TILE, _CYCLES_PER_TILE = 1280, 4
 _MODES_PER_PARAMETER = 3
 _MOST_ASPECT = 16
 _PIXEL_SCALE = 4
+WITHOUT_PIXEL_SCALE = (_PIXEL_SCALE, 1e9)
 
 
 @register("estimator", "whittle")
@@ -91,7 +93,7 @@ class Whittle(Estimator):
         elif not isinstance(self.noise, str) or self.noise != "auto":
             raise AFBFError(f"noise must be true, false or 'auto', not {checks.shown(self.noise)}.")
         checks.choice("pixels", self.pixels, PIXEL_KINDS)
-        checks.settle(self, rotation=checks.number("rotation", self.rotation, above=-7, below=7))
+        checks.settle(self, rotation=checks.angle("rotation", self.rotation))
 
     def _sectors(self, aspect: float = 1.0) -> Sectors:
         return Sectors(self.sectors or _THIN_SECTORS, self.rotation, aspect, self.pixels)
@@ -143,7 +145,7 @@ class Whittle(Estimator):
         if self.scales is not None or not misfit.exceeds(WORST_MISFIT):
             return whole, []
         try:
-            trimmed = replace(self, scales=(_PIXEL_SCALE, 1e9)).likelihood(observation)
+            trimmed = replace(self, scales=WITHOUT_PIXEL_SCALE).likelihood(observation)
         except AFBFError:
             return whole, []
         coarse = trimmed.solve(self.noise)
@@ -175,9 +177,19 @@ class Whittle(Estimator):
         covariance, design = solution.covariance(), self._design()[self._angles()[1]]
         own = slice(design.shape[1])
         mean = design @ (solution.parameters + solution.curvature_bias(covariance))[own]
-        return Moments(
-            np.clip(mean, LEAST_HURST, MOST_HURST), design @ covariance[own, own] @ design.T
-        )
+        return _within_bounds(mean, design @ covariance[own, own] @ design.T)
+
+
+def _within_bounds(mean: Array, covariance: Array) -> Moments:
+    """The moments of normal estimates once they are clipped to the bounds of h."""
+    std = np.sqrt(np.diag(covariance))
+    low, high = ((bound - mean) / std for bound in (LEAST_HURST, MOST_HURST))
+    below, above = special.ndtr(low), special.ndtr(-high)
+    at_low, at_high = (np.exp(-z * z / 2) / np.sqrt(2 * np.pi) for z in (low, high))
+    shift = low * below + high * above + at_low - at_high
+    square = (low**2 - 1) * below + (high**2 - 1) * above + 1 + low * at_low - high * at_high
+    shrink = np.sqrt(np.maximum(square - shift**2, 0))
+    return Moments(mean + std * shift, covariance * np.outer(shrink, shrink))
 
 
 def fourier_design(angles: Array, harmonics: int) -> Array:

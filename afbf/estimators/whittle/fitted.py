@@ -41,10 +41,10 @@ def fitted_model(fit: xr.Dataset) -> PlaneField:
     >>> afbf.simulate(fitted_model(fit), 65, spacing=fit.pixel_width, seed=2).shape
     (65, 65)
     """
-    if not isinstance(fit, xr.Dataset) or "topothesy" not in fit or fit["hurst"].dims != ("angle",):
-        raise AFBFError(
-            "fit must be what estimate returns for Whittle on one image. Select one with .isel."
-        )
+    if not isinstance(fit, xr.Dataset) or "topothesy" not in fit:
+        raise AFBFError("fit must come from estimate with Whittle: no other fits a whole model.")
+    if fit["hurst"].dims != ("angle",):
+        raise AFBFError("fit must be that of one image. Select one with .isel.")
     settings = from_description(fit.attrs.get("estimator", ""), family="estimator")
     angles, h, c = (fit[name].values for name in ("angle", "hurst", "topothesy"))
     theta = np.linspace(0, np.pi, 1441)

@@ -15,7 +15,7 @@ from afbf.core.rasters import Raster, pixel_size, with_coordinates
 from afbf.core.threads import serial_blas
 from afbf.estimators.base import warning_variable
 from afbf.estimators.estimate import masked, warn_of
-from afbf.estimators.whittle.estimator import Whittle
+from afbf.estimators.whittle.estimator import WITHOUT_PIXEL_SCALE, Whittle
 from afbf.estimators.whittle.observation import SHORTEST_SIDE
 from afbf.estimators.whittle.tables import LEAST_HURST, MOST_HURST
 
@@ -51,6 +51,15 @@ def _measure(settings: Whittle, raster: Raster) -> tuple[float, float, float, fl
     )
 
 
+def _as_for_whole_image(settings: Whittle, raster: Raster) -> tuple[Whittle, list[str]]:
+    """A window is too small to tell noise or blur, so the whole image decides for all."""
+    if settings.noise != "auto" and settings.scales is not None:
+        return settings, []
+    solution, dropped = settings.solve(settings.observe(raster))
+    scales = WITHOUT_PIXEL_SCALE if dropped else settings.scales
+    return replace(settings, noise=solution.likelihood.noisy, scales=scales), dropped
+
+
 def local_maps(
     image: Any,
     estimator: Whittle | None = None,
@@ -66,10 +75,11 @@ def local_maps(
     image, mask
         One image, as in `estimate`.
     estimator
-        `Whittle` settings for each window; `Whittle(sectors=4, noise=False)` by default.
+        `Whittle` settings for each window; `Whittle(sectors=4)` by default. Unless they are set,
+        `noise` and `scales` follow a fit of the whole image.
     window, step
         The window's side and its stride, in pixels. By default the side is an eighth of the
-        image's, and at least 32, and the stride is half of it.
+        region's, and at least 32, and the stride is half of it.
 
     Returns
     -------
@@ -84,10 +94,13 @@ def local_maps(
     >>> local_maps(afbf.simulate(afbf.isotropic(0.5), (64, 96), seed=1), window=32).sizes
     Frozen({'y': 3, 'x': 5})
     """
-    settings = Whittle(4, noise=False) if estimator is None else estimator
+    settings = Whittle(4) if estimator is None else estimator
     if not isinstance(settings, Whittle):
         raise AFBFError(f"estimator must be a Whittle, not {checks.shown(settings)}.")
     array = with_coordinates(image if mask is None else masked(image, mask, 2))
+    array = array.where(np.isfinite(array)) if array.dtype.kind == "f" else array
+    if mask is not None:
+        array = array[Raster(array.values, (1, 1)).box()]
     if min(array.shape) < SHORTEST_SIDE:
         raise AFBFError(f"image must have {SHORTEST_SIDE} or more pixels a side.")
     if window is None:
@@ -97,13 +110,13 @@ def local_maps(
     rows, columns = (np.arange((n - window) % step // 2, n - window + 1, step) for n in array.shape)
     if len(rows) * len(columns) > MOST_WINDOWS:
         raise AFBFError(f"That is more than {MOST_WINDOWS:,} windows. Raise step.")
-    (spacing, units), values = pixel_size(array, 2), array.values
+    (spacing, units), values = pixel_size(array, 2), np.asarray(array.values, dtype=float)
     maps = np.full((len(rows), len(columns), len(_MAPS)), np.nan)
     failure = "Every window is more than half missing. Use a smaller window."
     with serial_blas:
+        settings, cautions = _as_for_whole_image(settings, Raster(values, spacing, units))
         for j, i in np.ndindex(maps.shape[:2]):
-            part = values[rows[j] :, columns[i] :][:window, :window].astype(float)
-            part[np.isinf(part)] = np.nan
+            part = values[rows[j] :, columns[i] :][:window, :window]
             try:
                 if np.isnan(part).mean() <= 0.5:
                     maps[j, i] = _measure(settings, Raster(part, spacing, units))
@@ -113,7 +126,8 @@ def local_maps(
     if not valid.any():
         raise AFBFError(failure)
     bounded = np.count_nonzero(np.isin(maps[..., 0], (LEAST_HURST, MOST_HURST)))
-    cautions = [f"h sits on a bound in {bounded} of {valid.size} windows."] if bounded else []
+    if bounded:
+        cautions.append(f"h sits on a bound in {bounded} of {valid.size} windows.")
     coords = {}
     for dim, starts in (("y", rows), ("x", columns)):
         axis = array[dim].values.astype(float)

@@ -1,6 +1,6 @@
 """What the likelihood sees of an image, or would see on average of a model."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -20,12 +20,16 @@ _BLOCK = 16
 
 @dataclass(frozen=True, eq=False)
 class Observation:
-    """Bin `means` of the periodogram divided by `scale`², and how unevenly the image is rough."""
+    """Bin `means` of the periodogram divided by `scale`², and what else may spoil a fit.
+
+    `unevenness` is how unevenly the image is rough, and `ties` the share of equal neighbours.
+    """
 
     tables: Tables
     means: Array
     scale: float
     unevenness: float = 0.0
+    ties: float = 0.0
 
 
 def check_size(shape: tuple[int, ...]) -> None:
@@ -56,17 +60,24 @@ def observe(image: Array, sectors: Sectors, longest_tile: int) -> Observation:
         raise AFBFError("The image is constant but for its edge. Choose a textured region.")
     tables = tables_for(window, sectors)
     means = tables.bins.means(power)
-    return _normalised(tables, means, float(largest), _unevenness(filtered, means, tables))
+    seen = _normalised(tables, means, float(largest))
+    return replace(seen, unevenness=_unevenness(filtered, means, tables), ties=_ties(image))
+
+
+def _ties(image: Array) -> float:
+    """In the direction that has fewer, since stripes may rightly be constant along the other."""
+    equal = (image[1:] == image[:-1], image[:, 1:] == image[:, :-1])
+    return min(map(np.count_nonzero, equal)) / np.count_nonzero(~np.isnan(image))
 
 
 def _rounding(image: Array) -> float:
     return 1e-14 * max(np.nanmax(image), -np.nanmin(image))
 
 
-def _normalised(tables: Tables, means: Array, scale: float, unevenness: float) -> Observation:
+def _normalised(tables: Tables, means: Array, scale: float) -> Observation:
     typical = float(np.average(means, weights=tables.bins.cells))
     means = np.maximum(means / typical, 1e-24)
-    return Observation(tables, means, scale * np.sqrt(typical), unevenness)
+    return Observation(tables, means, scale * np.sqrt(typical))
 
 
 def _unevenness(filtered: Array, means: Array, tables: Tables) -> float:
@@ -97,7 +108,7 @@ def expect(
     if isinstance(model, AFBF) and (method is None or method.additive):
         parts = list(independent_parts(model))
     means = sum(c * _expected_means(part, grid, method, sectors, longest_tile) for c, part in parts)
-    return _normalised(tables, np.asarray(means), 1.0, 0.0)
+    return _normalised(tables, np.asarray(means), 1.0)
 
 
 @cached

@@ -61,7 +61,7 @@ def fit_dataset(
     for end, side in (("hurst_lower", -1), ("hurst_upper", 1)):
         reach = np.hypot(variables[end].values - hurst, Z95 * allowance)
         variables[end].values = np.clip(hurst + side * reach, 0, MOST_HURST)
-    cautions = cautions + image_cautions(across_scales, across_directions, observation.unevenness)
+    cautions = cautions + image_cautions(across_scales, across_directions, observation)
     cautions += estimate_cautions(angles, hurst, se, solution.converged)
     rings = likelihood.tables.bins.ring[likelihood.weight > 0]
     shortest, longest = 2 ** (np.array([rings.min(), rings.max() + 1]) / RINGS_PER_OCTAVE)

@@ -81,7 +81,8 @@ class CurvePlot:
 
     def show(self, key: str, *points: Any, **more: Any) -> None:
         self._series[key].show(*points, **more)
-        corners = [] if any(len(s.source.data["x"]) for s in self._series.values()) else [0.1, 1]
+        drawn = any(np.isfinite(s.source.data["y"]).any() for s in self._series.values())
+        corners = [] if drawn else [0.1, 1]
         if len(corners) != len(self._placeholder.data["x"]):
             self._placeholder.data = {"x": corners, "y": corners}
 
@@ -97,13 +98,14 @@ class Histogram(CurvePlot):
         )
         tips = [("from", "@left"), ("to", "@right"), ("density", "@top")]
         self.figure.add_tools(HoverTool(renderers=[bars], tooltips=tips, visible=False))
-        self._legend.append(LegendItem(label={"value": "estimates"}, renderers=[bars]))
+        self._bars_entry = LegendItem(label={"value": "estimates"}, renderers=[bars], visible=False)
+        self._legend.append(self._bars_entry)
         self.add("predicted", style.BLUE, "predicted")
         self.add("truth", style.INK, "truth", line="dashed")
         self.add_legend()
 
     def clear(self, title: str) -> None:
-        self._bars.data = {key: [] for key in self._bars.data}
+        self._bars.data, self._bars_entry.visible = {key: [] for key in self._bars.data}, False
         self.show("predicted")
         self.show("truth")
         style.set_title(self.figure, title)
@@ -117,6 +119,7 @@ class Histogram(CurvePlot):
         counts, edges = np.histogram(estimates, bins)
         top = counts / max(len(estimates), 1) / np.diff(edges)
         self._bars.data = {"left": edges[:-1], "right": edges[1:], "top": top}
+        self._bars_entry.visible = True
         x = density = np.zeros(0)
         if normal is not None and np.isfinite(normal).all():
             z = np.linspace(-3.5, 3.5, 71)

@@ -12,7 +12,7 @@ from bokeh.transform import transform
 from afbf.widgets.plots import style
 
 _MOST_TICKS = 10
-_LONGEST_TICK = 22
+_OUTLIER = 5
 _CHARACTERS_ACROSS = 30
 
 
@@ -26,9 +26,13 @@ def tick_labels(coordinate: xr.DataArray) -> list[str]:
 
 
 def colour_limits(diverging: bool, *arrays: xr.DataArray) -> tuple[float, float]:
-    """Centred on zero for a signed statistic, and from zero otherwise."""
+    """Centred on zero for a signed statistic, and from zero otherwise.
+
+    A few extreme cells are left past the end, rather than wash out all the others.
+    """
     values = np.abs(np.concatenate([array.values.ravel() for array in arrays]).astype(float))
-    most = float(values[np.isfinite(values)].max(initial=0)) or 1.0
+    values = np.append(values[np.isfinite(values)], 0)
+    most = float(min(values.max(), _OUTLIER * np.quantile(values, 0.8)) or values.max() or 1)
     return -most * diverging, most
 
 
@@ -74,7 +78,7 @@ class Heatmap:
             )
         self._hover = HoverTool(renderers=[cells], visible=False)
         plot.add_tools(self._hover)
-        style.add_colour_bar(plot, self.mapper)
+        self.bar = style.add_colour_bar(plot, self.mapper)
         plot.xaxis.ticker, plot.yaxis.ticker = FixedTicker(), FixedTicker()
         if on_tap is not None:
             plot.on_event(Tap, lambda tap: on_tap(round(tap.x), round(tap.y)))
@@ -98,6 +102,7 @@ class Heatmap:
         }
         palette = style.DIVERGING if limits[0] < 0 else style.SEQUENTIAL
         self.mapper.update(low=limits[0], high=limits[1], palette=palette)
+        self.bar.title = "some cells lie past the end" if (abs(table) > limits[1]).any() else None
         self._hover.tooltips = [
             (labels[0], "@x"),
             (labels[1], "@y"),
@@ -110,7 +115,7 @@ class Heatmap:
         ):
             kept = range(0, len(ticks), math.ceil(len(ticks) / _MOST_TICKS))
             axis.ticker.ticks, axis.axis_label = list(kept), label
-            axis.major_label_overrides = {i: shortened(ticks[i]) for i in kept}
+            axis.major_label_overrides = {i: style.shortened(ticks[i]) for i in kept}
             span.update(start=-0.5, end=len(ticks) - 0.5)
         crowded = sum(len(text) for text in plot.xaxis[0].major_label_overrides.values())
         plot.xaxis.major_label_orientation = 0.7 if crowded > _CHARACTERS_ACROSS else "horizontal"
@@ -119,10 +124,3 @@ class Heatmap:
 
     def mark(self, column: int, row: int) -> None:
         self._mark.data = {"column": [column], "row": [row]}
-
-
-def shortened(text: str) -> str:
-    # Bokeh would read a label that starts with $$ or \[ as TeX.
-    text = text.replace("$$", "$ $").replace("\\", "\\ ")
-    half = _LONGEST_TICK // 2
-    return text if len(text) <= _LONGEST_TICK else f"{text[: half - 1]}…{text[-half:]}"

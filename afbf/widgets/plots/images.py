@@ -58,7 +58,7 @@ class ImagePlot:
         tips = [(axes[0], "$x"), (axes[1], "$y"), ("value", "@image")]
         plot.add_tools(HoverTool(renderers=[image], tooltips=tips, visible=False))
         plot.js_on_change("tags", CustomJS(code="cb_obj.reset.emit()"))
-        style.add_colour_bar(plot, self._mapper)
+        self._bar = style.add_colour_bar(plot, self._mapper)
 
     def show(
         self,
@@ -80,15 +80,20 @@ class ImagePlot:
             self.figure.tags = [sum(self.figure.tags) + 1]
         self._source.data = {"image": [np.maximum(values, low) if self._log else values], **box}
         self._mapper.update(low=low, high=high)
-        units = array[array.dims[1]].attrs.get("units", "1")
-        suffix = "" if units == "1" else f" ({units})"
+        self._bar.visible, self._bar.title = True, _unit(array) or None
+        suffix = f" ({units})" if (units := _unit(array[array.dims[1]])) else ""
         self.figure.xaxis.axis_label, self.figure.yaxis.axis_label = (a + suffix for a in self.axes)
         if title is not None:
             style.set_title(self.figure, title)
 
     def clear(self, title: str) -> None:
-        self._source.data = _blank()
+        self._source.data, self._bar.visible = _blank(), False
         style.set_title(self.figure, title)
+
+
+def _unit(array: xr.DataArray) -> str:
+    units = str(array.attrs.get("units", "1"))
+    return "" if units == "1" else style.shortened(units)
 
 
 def _blank() -> dict[str, Any]:

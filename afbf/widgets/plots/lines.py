@@ -6,7 +6,7 @@ from bokeh.models import FixedTicker
 
 from afbf.widgets.plots import style
 from afbf.widgets.plots.curves import CurvePlot
-from afbf.widgets.plots.heatmap import shortened, tick_labels
+from afbf.widgets.plots.heatmap import tick_labels
 
 
 class RowLines:
@@ -39,13 +39,13 @@ class RowLines:
         names = tick_labels(lines)
         for index in range(len(style.MARKERS)):
             if index < len(rows):
-                name = shortened(names[rows[index]]) or " "
+                name = style.shortened(names[rows[index]]) or " "
                 plot.show(str(index), position[order], table.values[rows[index], order], name)
             else:
                 plot.show(str(index))
         axis = plot.figure.xaxis[0]
         kept = order[:: 1 + len(order) // 8]
-        ticks = {float(position[i]): shortened(tick_labels(x)[i]) for i in kept}
+        ticks = {float(position[i]): style.shortened(tick_labels(x)[i]) for i in kept}
         axis.ticker.ticks, axis.major_label_overrides = list(ticks), ticks
         axis.major_label_orientation = 0.7 if len("".join(ticks.values())) > 40 else "horizontal"
         axis.axis_label, plot.figure.yaxis.axis_label = labels[0], value_label

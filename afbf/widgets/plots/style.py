@@ -21,6 +21,7 @@ GREYS, SEQUENTIAL = palettes.Greys256, palettes.Viridis256
 DIVERGING = palettes.interp_palette(palettes.RdBu11, 255)
 ANGLE_LABEL = "frequency direction θ (°)"
 
+_LONGEST_TICK = 22
 _SHORT_NUMBER = """
 const size = Math.abs(tick)
 if (size == 0) return "0"
@@ -55,6 +56,13 @@ def new_figure(name: str, title: str, x_label: str, y_label: str, **options: Any
     return plot
 
 
+def shortened(text: str) -> str:
+    # Bokeh would read a label that starts with $$ or \[ as TeX.
+    text = text.replace("$$", "$ $").replace("\\", "\\ ")
+    half = _LONGEST_TICK // 2
+    return text if len(text) <= _LONGEST_TICK else f"{text[: half - 1]}…{text[-half:]}"
+
+
 def set_title(plot: figure, text: str) -> None:
     plot.title.text = text
 
@@ -66,6 +74,7 @@ def selection_anchor(plot: figure) -> Any:
 
 def add_colour_bar(plot: figure, mapper: ColorMapper) -> ColorBar:
     bar = ColorBar(color_mapper=mapper, width=10, padding=4, formatter=short_numbers())
+    bar.title_text_font_style, bar.title_text_font_size = "normal", "11px"
     plot.add_layout(bar, "right")
     return bar
 

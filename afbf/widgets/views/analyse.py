@@ -88,7 +88,8 @@ class AnalyseView(View):
         script.add("twin", Call(_twin, fit, image, mask), shown=False)
         if s.maps:
             script.show_so_far()
-            script.add("maps", Call("afbf.local_maps", image, mask=mask))
+            local = Call("afbf.Whittle", 4, **s.whittle_options())
+            script.add("maps", Call("afbf.local_maps", image, local, mask=mask))
         return script
 
     def _take_file(self, upload: tuple[str, Given] | None) -> None:
@@ -113,8 +114,8 @@ class AnalyseView(View):
         )
         return [
             controls.with_tooltip(upload, about),
-            *("example", "estimator", "sectors", "harmonics", "subsample", "pixels", "noise"),
-            *("shortest", "longest"),
+            *("example", "estimator", "sectors", "rotation", "harmonics", "subsample"),
+            *("pixels", "noise", "shortest", "longest"),
             controls.with_tooltip(reset, "Clears the region and the range of scales."),
             "maps",
             controls.folded("File options", *map(self._control, FILE_OPTIONS)),
@@ -136,9 +137,9 @@ class AnalyseView(View):
         self._local_row = self._plots(*self._local.figures, height=320)
         return [
             self._report,
-            self._plots(self._picture.figure, self._twin.figure, height=250, share=35),
-            self._plots(self._hurst.figure, self._spectrum.figure, height=250, share=35),
+            self._plots(self._picture.figure, self._twin.figure, height=290, share=40),
             self._local_row,
+            self._plots(self._hurst.figure, self._spectrum.figure, height=240, share=32),
         ]
 
     def _draw(self, values: Values, changed: set[str]) -> None:
@@ -178,7 +179,11 @@ class AnalyseView(View):
 
     def _cautions(self, values: Values) -> list[str]:
         texts = [values[name]["warning"].item() for name in ("result", "maps") if name in values]
-        return "\n".join(texts).splitlines()
+        return list(dict.fromkeys("\n".join(texts).splitlines()))
+
+    def _download(self, values: Values) -> xr.Dataset:
+        maps = values.get("maps", xr.Dataset())
+        return values["result"].assign({f"local_{name}": maps[name] for name in maps})
 
     def _more_downloads(self) -> list[tuple[str, str, Callable[[], bytes]]]:
         def table() -> bytes:

@@ -1,5 +1,6 @@
 """The controls of the Analyse view, and the calls they describe."""
 
+import re
 from typing import Any
 
 import param
@@ -27,6 +28,7 @@ FILE_OPTIONS = [
 ]
 _AUTO = {"Detect": "auto"}
 _LONGEST = 1000.0
+_NUMBER = re.compile(r"-?\d+(\.\d*)?(e[-+]?\d+)?")
 
 
 def _wavelength(label: str) -> Any:
@@ -61,6 +63,9 @@ class AnalyseSettings(settings.Settings):
     harmonics = settings.number(
         2, 1, 4, 1, "Detail of the curve (harmonics)", "The order of the Fourier series in 2θ."
     )
+    rotation = settings.number(
+        0, -90, 90, 1, "Turn the sectors (°)", "Lines their edges up with those of the texture."
+    )
     subsample = settings.number(1, 0, 4, 1, "Subsampling ν", "Radon keeps every 2^ν-th point.")
     pixels = settings.choice(
         "point",
@@ -78,10 +83,10 @@ class AnalyseSettings(settings.Settings):
         "White noise σ",
         "Noise makes h look too low unless it is fitted.",
     )
-    shortest = _wavelength("Shortest wavelength (pixels)")
-    longest = _wavelength("Longest wavelength (pixels)")
+    shortest = _wavelength("Shortest wavelength (pixels; 0 = auto)")
+    longest = _wavelength("Longest wavelength (pixels; 0 = auto)")
     maps = param.Boolean(
-        False, label="Local maps", doc="Also map h and direction in a sliding window."
+        False, label="Show local maps", doc="Also map h and direction in a sliding window."
     )
     region = param.String("", doc="The outline's vertices, as x y x y ….")
     page = settings.number(
@@ -108,10 +113,15 @@ class AnalyseSettings(settings.Settings):
     )
     pixel_width, pixel_height = _pixel("Pixel width"), _pixel("Pixel height")
 
+    def _check(self, name: str, value: Any) -> None:
+        super()._check(name, value)
+        if name == "region" and not all(map(_NUMBER.fullmatch, value.split())):
+            raise AFBFError("region must be a list of numbers. Draw it again.")
+
     def unused(self) -> set[str]:
         whittle = {"pixels", "noise", "shortest", "longest"}
-        used = {"sectors": {"sectors", *whittle}, "smooth": {"harmonics", *whittle}}
-        return {"sectors", "harmonics", "subsample", *whittle} - used.get(
+        used = {"sectors": {"sectors", "rotation", *whittle}, "smooth": {"harmonics", *whittle}}
+        return {"sectors", "rotation", "harmonics", "subsample", *whittle} - used.get(
             self.estimator, {"subsample"}
         )
 
@@ -128,11 +138,10 @@ class AnalyseSettings(settings.Settings):
     def estimator_call(self) -> Call:
         if self.estimator == "radon":
             return Call("afbf.Radon", subsample=self.subsample)
-        shape = (
-            {"harmonics": self.harmonics}
-            if self.estimator == "smooth"
-            else {"sectors": self.sectors}
-        )
+        turn = Call("radians", self.rotation) if self.rotation else None
+        shape: dict[str, Any] = {"sectors": self.sectors, "rotation": turn}
+        if self.estimator == "smooth":
+            shape = {"harmonics": self.harmonics}
         return Call("afbf.Whittle", **shape, **self.whittle_options())
 
     def file_options(self) -> dict[str, Any]:
@@ -148,12 +157,7 @@ class AnalyseSettings(settings.Settings):
         }
 
     def outline(self) -> tuple[list[float], list[float]]:
-        try:
-            numbers = [float(word) for word in self.region.split()]
-        except ValueError:
-            raise AFBFError(
-                "The region in the link is not a list of numbers. Draw it again."
-            ) from None
+        numbers = [float(word) for word in self.region.split()]
         return numbers[::2], numbers[1::2]
 
     def set_scales(self, one: float, other: float) -> None:

@@ -50,8 +50,8 @@ class ConvergenceSettings(shared.ModelSettings):
         "Bands paper, Fig. 4: 103 bands": {"epsilon": 0.04, "rule": "rectangle"},
         "Bands paper, Fig. 4: 7 bands": {"epsilon": 0.464, "rule": "rectangle"},
         "Bands paper, Fig. 5: one cone": {"family": "elementary", "hurst": 0.5, "epsilon": 0.02},
-        "Bands paper, Figs. 7, 8: 2000 fields": {"epsilon": 0.01, "samples": 2000},
-        "The spectral simulator fails the test": {"simulator": "spectral", "samples": 1000},
+        "Bands paper, Figs. 7, 8 (bottom row)": {"epsilon": 0.01, "samples": 2000},
+        "Spectral fails the test (bottom row)": {"simulator": "spectral", "samples": 1000},
     }
 
 

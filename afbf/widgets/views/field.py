@@ -117,7 +117,9 @@ class FieldView(View):
                 self._variogram.show(values["variogram"])
         if "model" in changed:
             model = values["model"]
-            model = model.model if isinstance(model, afbf.Deformed) else model
+            sheared = isinstance(model, afbf.Deformed)
+            style.set_title(self._hurst.figure, "Smoothness h(θ)" + ", before the shear" * sheared)
+            model = model.model if sheared else model
             degrees = np.linspace(-90, 90, 361) if isinstance(model, afbf.AFBF) else np.zeros(0)
             for plot, name in ((self._hurst, "hurst"), (self._weight, "topothesy")):
                 profile = getattr(model, name) if degrees.size else np.asarray

@@ -153,4 +153,4 @@ class ProjectionView(View):
                 plot.show(upright, title)
 
     def _cautions(self, values: Values) -> list[str]:
-        return values["result"]["warning"].item().splitlines() if "result" in values else []
+        return controls.findings(values["result"]["warning"].item()) if "result" in values else []

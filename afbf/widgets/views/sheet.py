@@ -154,7 +154,8 @@ class SheetView(View):
         cautions = [values["image"].attrs.get("warning", "")] if "image" in values else []
         for name, source in (("fit", "This image"), ("result", "Histograms")):
             if isinstance(values.get(name), xr.Dataset):
-                cautions += [f"{source}: {t}" for t in values[name]["warning"].item().splitlines()]
+                lines = controls.findings(values[name]["warning"].item())
+                cautions += [f"{source}: {line}" for line in lines]
         return cautions
 
 

@@ -27,6 +27,8 @@ from afbf.widgets.view import View
 _FIRST_PRESET = "radon-table-1"
 #: The statistic, the angle and the most axes that a study may have.
 _MOST_MENUS = 14
+_MENU_TOOLTIP = "Choose a statistic, two axes to draw it over, and a value of each other axis."
+_MODES = {"sampled": "Monte Carlo", "predicted": "predicted"}
 
 
 @cache
@@ -152,7 +154,7 @@ class SweepView(View):
 
     def _body(self) -> Sequence[Any]:
         self._heading = controls.text_pane(css_classes=["afbf-heading"])
-        self._selectors = controls.MenuRow(_MOST_MENUS)
+        self._selectors = controls.MenuRow(_MOST_MENUS, _MENU_TOOLTIP)
         self._map, self._lines = Heatmap("sweep-map", ""), RowLines("sweep-lines")
         figures = (self._map.figure, *(plot.figure for plot in self._lines.plots.values()))
         row = self._plots(*figures, height=380, share=56)
@@ -176,6 +178,7 @@ class SweepView(View):
             self._earlier = result
         if self._opened is not None:
             self._adopt(storage.description_of(result))
+        result = slices.in_order(result)
         names = slices.plottable(result)
         name = s.statistic if s.statistic in names else names[0]
         x, y = slices.choose_axes(result, s.x, s.y)
@@ -183,20 +186,13 @@ class SweepView(View):
         at = self._positions(result, spread.dims[:-2])
         table, meaning = spread.isel(at), str(result[name].attrs.get("long_name", name))
         labels = slices.labels(x, y)
-        self._map.show(
-            table,
-            colour_limits(slices.is_signed(name), table),
-            labels,
-            controls.clipped(meaning, 36),
-        )
+        self._map.show(table, colour_limits(slices.is_signed(name), table), labels, name)
         self._lines.show(table, labels, name)
         self._panes[-2].visible, self._panes[-1].visible = not self._lines.log, self._lines.log
-        mode = {"sampled": "Monte Carlo", "predicted": "predicted"}.get(
-            result.attrs["study_mode"], "exact"
-        )
-        self._heading.object = controls.notices(
-            "note", [f"{result.attrs.get('title', 'Study')} ({mode})"]
-        )
+        mode = _MODES.get(result.attrs["study_mode"], "exact")
+        mode += ", unfinished" * (result.attrs.get("state") == "partial")
+        heading = f"{result.attrs.get('title', 'Study')} ({mode}): {meaning}"
+        self._heading.object = controls.notices("note", [heading])
         self._offer(result, {"statistic": name, "x": x, "y": y}, at)
 
     def _adopt(self, description: dict[str, Any]) -> None:

@@ -60,6 +60,12 @@ def test_slight_blur_costs_only_the_finest_scales(field):
     assert abs(estimate_quietly(blurred, Whittle(2)).hurst - 0.5).max() < 0.05
 
 
+def test_too_few_grey_levels(field):
+    levels = (field - field.min()) / np.ptp(field)
+    assert "too few grey levels" in cautions(np.round(15 * levels), Whittle(2))
+    assert afbf.estimate(np.round(255 * levels), Whittle(2)).warning == ""
+
+
 def test_too_few_sectors_for_a_narrow_cone():
     image = afbf.simulate(afbf.elementary(0.5, 0.2, 1.3), 129, seed=1)
     assert "more sectors" in cautions(image, Whittle(2))

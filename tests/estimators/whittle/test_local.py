@@ -17,6 +17,14 @@ def test_maps_follow_roughness_and_direction_from_place_to_place():
     assert even.coherence.max() < maps.coherence.min()
 
 
+def test_noise_is_judged_on_the_whole_region_and_the_map_covers_the_region_alone():
+    field = afbf.simulate(afbf.isotropic(0.5), 257, seed=1)
+    noisy = field + np.random.default_rng(1).normal(0, np.diff(field).std(), field.shape)
+    maps = afbf.local_maps(noisy, window=96, step=96, mask=(field.x > 0.25) & (field.y >= 0))
+    assert maps.valid.values.tolist() == [[True, True], [True, True]]
+    assert abs(maps.hurst.mean() - 0.5) < 4 * maps.hurst_se.mean() / 2
+
+
 def test_empty_and_flat_windows_are_marked():
     image = afbf.simulate(afbf.isotropic(0.5), (32, 96), seed=1).values
     image[:, :32], image[:, 64:] = np.nan, 1
