@@ -82,6 +82,7 @@ def accuracy():
             Whittle(2, rotation=0.5),
         ),
         ("smooth (0.6, 0.4) turned by 0.5, 1 harmonic", smooth, None, Whittle(harmonics=1)),
+        ("isotropic 0.5, `TurningBands(π/500)`", half, afbf.TurningBands(pi / 500), two),
     ]
     for seed, (name, model, method, estimator) in enumerate(cases):
         report(name, model, estimator, fields(model, 400, seed, method))

@@ -51,7 +51,8 @@ class _IsotropyTest(Measurement):
 
     def fit(self, raster: Raster) -> xr.Dataset:
         observation = self.settings.observe(raster)
-        full = self.settings.likelihood(observation)
+        fitted, cautions = self.settings.solve(observation)  # For the scales that a fit keeps.
+        full = replace(fitted.likelihood, noisy=False)
         common = np.ones((len(full.hurst_design), 1))
         same_hurst = replace(full, hurst_design=common)
         variables: dict[str, xr.Variable] = {}
@@ -68,8 +69,8 @@ class _IsotropyTest(Measurement):
                 f"{prefix}degrees_of_freedom": labelled((), freedom, "degrees of freedom"),
                 f"{prefix}p_value": labelled((), p_value, f"p-value of constant {subject}"),
             }
-        uneven = observation.unevenness > WORST_UNEVENNESS
-        cautions = [uneven_caution(observation.unevenness)] if uneven else []
+        if observation.unevenness > WORST_UNEVENNESS:
+            cautions.append(uneven_caution(observation.unevenness))
         return xr.Dataset({**variables, "warning": warning_variable(cautions)})
 
 

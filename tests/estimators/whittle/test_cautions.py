@@ -58,6 +58,9 @@ def test_slight_blur_costs_only_the_finest_scales(field):
     blurred = np.fft.ifft2(np.fft.fft2(mirrored) * gain).real[64:-64, 64:-64]
     assert "under 4 pixels were left out" in cautions(blurred, Whittle(2))
     assert abs(estimate_quietly(blurred, Whittle(2)).hurst - 0.5).max() < 0.05
+    with pytest.warns(AFBFWarning, match="under 4 pixels"):
+        test = afbf.isotropy_test(blurred, Whittle(2))
+    assert test.statistic == afbf.isotropy_test(blurred, Whittle(2, scales=(4, 999))).statistic
 
 
 def test_too_few_grey_levels(field):
