@@ -76,7 +76,10 @@ class BiasView(View):
 
     def _sidebar(self) -> Sequence[Any]:
         self._run_controls = RunControls("Run Monte Carlo", self._run, self._runner.cancel)
-        tooltip = f"Draws fields in every cell and measures them. Up to {STUDY_LIMITS}."
+        tooltip = (
+            "Draws fields in every cell and measures them. Cells share their noise, so with few "
+            f"fields the whole map errs one way. Up to {STUDY_LIMITS}."
+        )
         axes = ["x", "y", "steps", "h_h", "h_v", "size", "seed"]
         return [
             *("estimator", "subsample", "simulator", "epsilon", "target", "samples"),
