@@ -1,5 +1,6 @@
 """The views as tabs of one page, with their state in its URL."""
 
+import gc
 from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
@@ -119,6 +120,7 @@ class Dashboard(pn.viewable.Viewer):
 def warm_up() -> None:
     """Compile and load what the first screen needs, so that the first visitor does not wait."""
     _ = FieldView().result
+    gc.freeze()  # Otherwise each full collection walks every library, and a slider stalls.
 
 
 def page() -> pn.viewable.Viewable:

@@ -62,6 +62,7 @@ def control(settings: Settings, name: str) -> pn.Row:
     slides = "Slider" in type(widget).__name__
 
     trigger = "value_throttled" if slides else "value"
+    widget._debounce = 1  # Panel would wait 50 ms for more events, and a release is the last.
 
     def set_value(event: Any) -> None:
         try:
