@@ -58,7 +58,7 @@ def _rounded(value: Any) -> Any:
 def control(settings: Settings, name: str) -> pn.Row:
     """Follows the setting, and sets it. A slider sets it on release."""
     parameter = settings.param[name]
-    widget = _widget(parameter, getattr(settings, name))
+    widget: Any = _widget(parameter, getattr(settings, name))
     slides = "Slider" in type(widget).__name__
 
     trigger = "value_throttled" if slides else "value"
