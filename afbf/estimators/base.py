@@ -12,7 +12,6 @@ from afbf.core.errors import AFBFError
 from afbf.core.grids import Array, Grid, labelled
 from afbf.core.rasters import Raster
 from afbf.models.base import Model
-from afbf.models.fields import AFBF
 from afbf.simulators.base import Simulator
 
 #: Half-width of a 95 % normal interval, in standard errors.
@@ -73,14 +72,6 @@ def require_estimator(estimator: Any) -> Estimator:
             f"estimator must be an estimator such as afbf.Whittle(), not {shown(estimator)}."
         )
     return estimator
-
-
-def require_afbf(model: Model) -> AFBF:
-    if not isinstance(model, AFBF):
-        raise AFBFError(
-            f"This estimator aims at h(θ), and {type(model).__name__} has none to compare with."
-        )
-    return model
 
 
 def in_degrees(angles: Array) -> str:
