@@ -1,7 +1,8 @@
 """Reads what a version of afbf offers, so that it can be compared with a release's record.
 
-To record a release, run this file with that release installed:
-`python tests/release/conftest.py > tests/release/VERSION.json`.
+To record a release, add what is new in it to the lists here, and run this file with that release
+installed: `python tests/release/conftest.py VERSION`. It writes VERSION.json, and the stored files
+in the folder VERSION. Never write them again.
 """
 
 import contextlib
@@ -9,8 +10,9 @@ import inspect
 import io
 import json
 import re
+import sys
 import warnings
-from functools import reduce
+from functools import cache, reduce
 from pathlib import Path
 
 import numpy as np
@@ -20,14 +22,34 @@ import xarray as xr
 import afbf
 from afbf import cli, widgets
 
-EXAMPLES = ["example_1", "example_2", "example_3", "example_4", "volume"]
+MODULES = ["analysis", "datasets", "extend", "maps", "profiles", "sheets", "sweeps", "widgets"]
+COMMANDS = ["dashboard", "dataset", "estimate", "simulate", "sweep"]
+EXAMPLES = [
+    *("example_1", "example_2", "example_3", "example_4"),
+    *("volume", "varying", "warped", "intrinsic"),
+]
 MODEL_METHODS = ["density", "directional_hurst", "line_hurst", "variogram"]
 METHODS = {
     "AFBF": [*MODEL_METHODS, "rotated"],
     "BrownianSheet": ["axes", "canonical", "covariance", "variation_limit"],
     "Deformed": MODEL_METHODS,
     "DensityField": MODEL_METHODS,
+    "Intrinsic": MODEL_METHODS,
+    "Varying": ["local", "maps"],
     "VolumeField": MODEL_METHODS,
+    "Warped": ["local"],
+    "analysis.Region": ["cut", "pixels"],
+    "extend.Estimator": [
+        "check",
+        "fit",
+        "input_ndim",
+        "judged_fit",
+        "moments",
+        "readings",
+        "truth",
+    ],
+    "extend.Sampler": ["sample", "variogram"],
+    "extend.Simulator": ["check", "prepare"],
     "QuadraticVariations": ["asymptotic_variance"],
     "TurningBands": ["bands"],
     "sweeps.Study": [
@@ -42,8 +64,8 @@ class Surface:
 
     def names(self):
         names = [name for name in afbf.__all__ if name != "__version__"]
-        for module in (afbf.profiles, afbf.sheets, afbf.sweeps, widgets):
-            names += [f"{module.__name__.removeprefix('afbf.')}.{n}" for n in module.__all__]
+        for module in MODULES:
+            names += [f"{module}.{name}" for name in getattr(afbf, module).__all__]
         names += [f"examples.{name}" for name in EXAMPLES]
         return names + [f"{owner}.{name}" for owner, own in METHODS.items() for name in own]
 
@@ -94,7 +116,31 @@ class Surface:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", afbf.AFBFWarning)
             image = afbf.simulate(model, 65, seed=1)
-            return eval(call, {**known, "model": model, "image": image, "STUDY": STUDY})
+            given = {"model": model, "image": image, "STUDY": STUDY, "POINTS": POINTS}
+            return eval(call, {**known, **given, "study_table": self.study_table})
+
+    @cache  # noqa: B019 (there is one Surface)
+    def study_table(self):
+        """Three groups of three images, the last of which is no image."""
+        images = [afbf.simulate(afbf.isotropic(0.3 + k / 20), 65, seed=k) for k in range(8)]
+        sheet = [
+            {"file": f"image {k}", "group": "abc"[k // 3], "subject": f"s{k}"} for k in range(9)
+        ]
+        named = {f"image {k}": image for k, image in enumerate([*images, b"none"])}
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", afbf.AFBFWarning)
+            return afbf.analyse(named, afbf.Whittle(2), groups=sheet, workers=1)
+
+    def store(self, folder):
+        folder.mkdir()
+        self.study_table().to_netcdf(folder / "table.nc")
+        afbf.analysis.write_regions(REGIONS, folder / "regions.json")
+        afbf.dataset(out=folder / "dataset", **DATASET)
+
+
+@pytest.fixture
+def stored_inputs():
+    return {"regions": REGIONS, "dataset": DATASET}
 
 
 @pytest.fixture(scope="session")
@@ -105,12 +151,13 @@ def surface():
 def pytest_generate_tests(metafunc):
     """A test that takes `released_X` runs once for each entry of section X of each record."""
     for fixture in (name for name in metafunc.fixturenames if name.startswith("released_")):
-        entries = [
-            pytest.param(entry, id=f"{path.stem}-{entry[0][:60]}")
-            for path in sorted(Path(__file__).parent.glob("*.json"))
-            for entry in json.loads(path.read_text("utf-8"))[fixture.split("_")[1]].items()
-        ]
-        metafunc.parametrize(fixture, entries)
+        entries = {}
+        for path in sorted(Path(__file__).parent.glob("*.json")):
+            for entry in json.loads(path.read_text("utf-8"))[fixture.split("_")[1]].items():
+                # What a later release records unchanged is tested once.
+                case = pytest.param(entry, id=f"{path.stem}-{entry[0][:60]}")
+                entries.setdefault(json.dumps(entry), case)
+        metafunc.parametrize(fixture, list(entries.values()))
 
 
 STUDY = {
@@ -120,6 +167,13 @@ STUDY = {
     "estimator": {"kind": "radon"},
     "axes": {"model.h_h": [0.4, 0.6]},
 }
+POINTS = [0.25, 0.5, 0.75], [0.5, 0.75, 0.25], [1.0, -2.0, 0.5]
+REGIONS = [
+    afbf.analysis.Region("box", box=(1, 3, 0, 2)),
+    afbf.analysis.Region("wedge", polygon=[(0, 0), (4, 0), (0, 3)], file="image 1"),
+    afbf.analysis.Region("témoin", mask=np.eye(3, 4, dtype=bool)),
+]
+DATASET = {"count": 2, "shape": 16, "instrument": True, "seed": 1, "workers": 1}
 RESULTS = [
     "simulate(model, 17, samples=2, seed=1)",
     "simulate_at(model, [0.25, 0.5], [0.5, 0.5], seed=1)",
@@ -148,6 +202,21 @@ RESULTS = [
     "sheet_study(BrownianSheet(0.3, 1, 1), n=50, runs=5, seed=1)",
     "sweep(STUDY)",
     "sweep(STUDY | {'samples': 3, 'seed': 1, 'keep_estimates': True})",
+    "estimate(image, Whittle(2))",
+    "estimate(image, Whittle(harmonics=1))",
+    "anisotropy(image)",
+    "analysis.psd(image)",
+    "analysis.signature(image)",
+    "analysis.signature(estimate(image))",
+    "study_table()",
+    "compare(study_table())",
+    "compare(study_table().isel(image=slice(6)))",
+    "krige(model, POINTS, shape=9)",
+    "condition(model, POINTS, shape=9, samples=2, seed=1)",
+    "examples.varying().maps(9)",
+    "simulate(model, 17, seed=1, instrument=Instrument(blur=1))",
+    "predict(model, 33, Radon(), instrument=Instrument(noise=0.3))",
+    "dataset(2, 16, instrument=True, seed=1, workers=1)",
 ]
 FIELDS = [
     "simulate(model, 65, seed=1)",
@@ -163,13 +232,19 @@ FIELDS = [
     "simulate(BrownianSheet(0.3, 1, 1), 17, seed=11)",
     "simulate_at(model, [0.25, 0.5, 1, 0.75], [0.5, 0.5, 0, 1], seed=12)",
     "fbm(0.3, 65, seed=13)",
+    "simulate(Intrinsic(1.35), 33, seed=14)",
+    "simulate(Varying(hurst=maps.ramp(0.3, 0.7)), 17, seed=15)",
+    "simulate(Warped(model, maps.swirl(0.5)), 17, seed=16)",
+    "simulate(model, 33, seed=17, instrument=Instrument(blur=1, noise=0.3, scan_lines=0.5))",
+    "condition(model, POINTS, shape=17, seed=18)",
+    "dataset(2, 16, seed=19, workers=1).image",
 ]
 
 if __name__ == "__main__":
     now = Surface()
     record = {
         "arguments": {name: now.arguments(name) for name in now.names()},
-        "flags": {c: now.flags(c) for c in ("dashboard", "estimate", "simulate", "sweep")},
+        "flags": {c: now.flags(c) for c in COMMANDS},
         "links": now.link_values(),
         "variables": {call: now.variables(call) for call in RESULTS},
         "field": {call: now.field(call) for call in FIELDS},
@@ -180,4 +255,6 @@ if __name__ == "__main__":
         + "\n}"
         for section, entries in record.items()
     )
-    print("{" + ",\n".join(sections) + "}")
+    folder = Path(__file__).parent / sys.argv[1]
+    now.store(folder)
+    Path(f"{folder}.json").write_text("{" + ",\n".join(sections) + "}\n", "utf-8")

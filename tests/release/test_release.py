@@ -35,7 +35,7 @@ def test_links_keep_their_defaults_and_values(views, released_links):
     settings = type(views[key].settings)()
     assert getattr(settings, name) == default
     for value in values:
-        settings.set_from_text(name, str(value))
+        settings.set_from_text(name, str(value).lower() if isinstance(value, bool) else str(value))
         assert getattr(settings, name) == value
 
 
