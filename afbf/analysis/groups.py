@@ -1,4 +1,4 @@
-"""Which group and subject each file belongs to."""
+"""Which group and subject each file belongs to, and what else its sheet says of it."""
 
 import os
 import unicodedata
@@ -68,23 +68,28 @@ def _parts(name: str) -> tuple[str, ...]:
 
 @dataclass(frozen=True)
 class Membership:
-    """`group` and `subject` by file, "" where none was given, and what the user should know."""
+    """`group` and `subject` by file, "" where none was given, and what the user should know.
+
+    `covariates` holds the sheet's other columns likewise, but for any that gives a file two values.
+    """
 
     group: dict[str, str]
     subject: dict[str, str]
     cautions: list[str]
+    covariates: dict[str, dict[str, str]]
 
 
 def membership(groups: Any, files: Sequence[str]) -> Membership:
     """Match groups, in any of the forms that `analyse` takes, to the names of the files."""
     columns = {column: dict.fromkeys(files, "") for column in ("group", "subject")}
-    finder, unmatched = FileFinder(files), []
+    finder, unmatched, matched = FileFinder(files), [], []
     for row in _rows(groups, files):
         if not row["file"]:
             continue
         if (file := finder.find(row["file"])) is None:
             unmatched.append(row["file"])
             continue
+        matched.append(row | {"file": file})
         for column, of_file in columns.items():
             value = row.get(column, "")
             if value and of_file[file] not in ("", value):
@@ -109,7 +114,16 @@ def membership(groups: Any, files: Sequence[str]) -> Membership:
             for alike in spellings.values()
             if len(alike) > 1
         ]
-    return Membership(columns["group"], columns["subject"], cautions)
+    return Membership(columns["group"], columns["subject"], cautions, _covariates(matched, files))
+
+
+def _covariates(rows: list[dict[str, str]], files: Sequence[str]) -> dict[str, dict[str, str]]:
+    found = {}
+    for column in dict.fromkeys(column for row in rows for column in row):
+        given = {(row["file"], row[column]) for row in rows if row.get(column)}
+        if column not in ("file", "group", "subject") and 0 < len(given) == len(dict(given)):
+            found[column] = dict.fromkeys(files, "") | dict(given)
+    return found
 
 
 def _rows(groups: Any, files: Sequence[str]) -> list[dict[str, str]]:

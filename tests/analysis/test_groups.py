@@ -56,3 +56,10 @@ def test_folders_tell_files_of_one_name_apart():
 def test_groups_that_could_mislead_are_refused(groups, message):
     with pytest.raises(AFBFError, match=message):
         membership(groups, FILES)
+
+
+def test_other_columns_are_kept_unless_they_give_a_file_two_values():
+    sheet = b"file,group,Age,side,empty\nb.dcm,x,61,left,\nb.dcm,x,61,right,\nc,y,,left,\n"
+    assert membership(sheet, FILES).covariates == {
+        "age": {"Zoë.png": "", "b.dcm": "61", "c.nii.gz": ""}
+    }
