@@ -13,8 +13,8 @@ from skimage import data
 import afbf
 from afbf.core.rasters import Raster
 from afbf.estimators.anisotropy import band_anisotropy
-from afbf.estimators.defects import without_defects
-from afbf.estimators.periodogram import laplacian
+from afbf.estimators.preparing.defects import without_defects
+from afbf.estimators.preparing.periodogram import laplacian
 from afbf.estimators.stacks import estimate_quietly
 
 SIDE, HURST = 200, 0.3

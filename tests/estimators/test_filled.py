@@ -8,7 +8,7 @@ from scipy import ndimage
 
 import afbf
 from afbf.core.rasters import Raster
-from afbf.estimators.filled import Filling, without_filling
+from afbf.estimators.preparing.filled import Filling, without_filling
 
 SIDE = 192
 Y, X = np.indices((SIDE, SIDE))

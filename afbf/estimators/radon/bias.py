@@ -18,7 +18,13 @@ from scipy import fft
 from afbf.core.cache import cached
 from afbf.core.grids import Array
 from afbf.core.rasters import Raster
-from afbf.estimators.periodogram import edge_taper, frequencies, laplacian, laplacian_gain, padded
+from afbf.estimators.preparing.periodogram import (
+    edge_taper,
+    frequencies,
+    laplacian,
+    laplacian_gain,
+    padded,
+)
 from afbf.estimators.projections.averages import Average
 from afbf.estimators.variations import Variations
 

@@ -24,7 +24,7 @@ from afbf.estimators.base import (
     on_angles,
     verdict_variables,
 )
-from afbf.estimators.filled import without_filling
+from afbf.estimators.preparing.filled import without_filling
 from afbf.estimators.projections.averages import WINDOWS, Average
 from afbf.estimators.projections.variograms import of_images, of_volumes
 from afbf.estimators.radon.bias import likely_bias

@@ -6,7 +6,8 @@ import numpy as np
 
 from afbf.core.cache import cached
 from afbf.core.grids import Array
-from afbf.estimators.periodogram import laplacian_gain, lattice_frequencies, padded
+from afbf.estimators.preparing.artefacts import LEVELLED_CYCLES
+from afbf.estimators.preparing.periodogram import laplacian_gain, lattice_frequencies, padded
 
 #: Ring k holds wavelengths from 2^(k/6) to 2^((k+1)/6) pixel widths.
 RINGS_PER_OCTAVE = 6
@@ -14,8 +15,6 @@ RINGS_PER_OCTAVE = 6
 _FIRST_WIDE_RING = 12
 #: Waves with fewer cycles than this across a tile are mostly leakage from the trend.
 _FEWEST_CYCLES = 1.9
-#: A cubic fitted to each line of the image takes most of the power up to this many cycles.
-LEVELLED_CYCLES = 2.5
 # Scan-line noise falls off within a few cycles of an axis. A second strip follows that fall where
 # the wedges are too wide to.
 _STRIP_CYCLES, _STRIP_STARTS = 5.5, 24

@@ -6,9 +6,9 @@ import numpy as np
 
 from afbf.core.grids import Array, wrap_angle
 from afbf.estimators.base import Z95, in_degrees
+from afbf.estimators.preparing.findings import WORST_UNEVENNESS
 from afbf.estimators.summary import WIDEST_USEFUL_SE
 from afbf.estimators.whittle.bins import RINGS_PER_OCTAVE
-from afbf.estimators.whittle.observation import WORST_UNEVENNESS
 from afbf.estimators.whittle.shapes import LEAST_HURST, MOST_HURST, Shape
 from afbf.estimators.whittle.uncertainty import Errors, Reading
 

@@ -1,10 +1,9 @@
 """The settings of the Whittle estimator, and its fit."""
 
 import math
-import operator
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
@@ -17,32 +16,27 @@ from afbf.core.grids import Array, Grid, labelled, wrap_angle
 from afbf.core.lengths import METRES
 from afbf.core.parameters import Choice, Range
 from afbf.core.rasters import Raster
-from afbf.core.threads import thread_map
 from afbf.estimators.anisotropy import band_anisotropy
 from afbf.estimators.base import GAUSSIAN_EFFECTS, Estimator, Moments, true_hurst
-from afbf.estimators.filled import Filling, without_filling
+from afbf.estimators.preparing.prepared import Prepared, check_size, longest_tile, prepare
+from afbf.estimators.preparing.window import tile_shape
 from afbf.estimators.whittle import prediction
 from afbf.estimators.whittle.bins import RINGS_PER_OCTAVE, Layout
 from afbf.estimators.whittle.likelihood import Likelihood
-from afbf.estimators.whittle.observation import LINES, Observation, check_size, observe
+from afbf.estimators.whittle.observation import LINES, Observation, observe
 from afbf.estimators.whittle.response import PIXEL_KINDS
 from afbf.estimators.whittle.results import fit_dataset
 from afbf.estimators.whittle.score_tests import score_test
 from afbf.estimators.whittle.search import Outcome, search
 from afbf.estimators.whittle.shapes import Shape
 from afbf.estimators.whittle.spectrum import Spectrum
-from afbf.estimators.whittle.window import tile_shape
 from afbf.models.base import Model, require_plane_field
 from afbf.simulators.base import Simulator
 
 MOST_SECTORS, MOST_HARMONICS = 36, 8
 _DEFAULT_ANGLES, _FEWEST_WEDGES = 6, 48
-# Long waves are all that is left of a buried direction, so tiles are as large as time allows.
-_TILE, _LARGEST_TILE, _CYCLES_PER_TILE = 544, 1280, 4
 _MODES_PER_PARAMETER = 3
 _MOST_ASPECT = 16
-#: With this many pixels, the band anisotropy takes about as long as the search for the fit.
-_WORTH_TWO_THREADS = 4_000_000
 _ALL_RINGS = (-99, 999)
 _MOST_MTF_POINTS = 1000
 _UNITS = METRES | {"um": 1e-6}
@@ -247,15 +241,12 @@ class Whittle(Estimator):
     def _layout(
         self, shape: tuple[int, ...], aspect: float = 1.0, wedges: int = _FEWEST_WEDGES
     ) -> Layout:
-        sectors, rings, tile = self.sectors or wedges, _ALL_RINGS, _TILE
+        sectors, rings = self.sectors or wedges, _ALL_RINGS
         if self.scales:
             first, last = (round(RINGS_PER_OCTAVE * math.log2(length)) for length in self.scales)
-            rings, tile = (
-                (first, last),
-                int(np.clip(_CYCLES_PER_TILE * self.scales[1], _TILE, _LARGEST_TILE)),
-            )
+            rings = first, last
         return Layout(
-            tile_shape(tuple(n - 2 for n in shape), tile),
+            tile_shape(tuple(n - 2 for n in shape), longest_tile(self._longest_wave)),
             math.ceil(wedges / sectors) * sectors,
             self.rotation - np.pi / (2 * sectors),
             aspect,
@@ -263,8 +254,15 @@ class Whittle(Estimator):
             rings,
         )
 
-    def _without_filling(self, raster: Raster) -> tuple[Raster, Filling]:
-        return without_filling(raster) if self.outliers else (raster, Filling())
+    @property
+    def _longest_wave(self) -> float:
+        return self.scales[1] if self.scales else 0.0
+
+    def _prepare(self, raster: Raster) -> Prepared:
+        lines = {name: self._switches()[name] for name in LINES}
+        return prepare(
+            raster, **lines, outliers=bool(self.outliers), longest_wave=self._longest_wave
+        )
 
     def _observe(self, raster: Raster, wedges: int = _FEWEST_WEDGES) -> Observation:
         aspect = float(f"{raster.spacing[0] / raster.spacing[1]:.6g}")
@@ -273,8 +271,8 @@ class Whittle(Estimator):
                 f"The pixels are {max(aspect, 1 / aspect):.3g} times longer than wide, past the "
                 f"limit of {_MOST_ASPECT}. Check the pixel size, or subsample the finer axis."
             )
-        layout_for = partial(self._layout, aspect=aspect, wedges=wedges)
-        return observe(raster.cropped().values, layout_for, self._switches(), bool(self.outliers))
+        prepared = self._prepare(raster)
+        return observe(prepared, self._layout(prepared.raster.values.shape, aspect, wedges))
 
     def _likelihood(self, seen: Observation) -> Likelihood:
         """With the terms that are always fitted, and the given shape or else an isotropic one."""
@@ -311,13 +309,10 @@ class Whittle(Estimator):
 
     def fit(self, raster: Raster) -> xr.Dataset:
         settings = self._in_pixels(raster.spacing[1], raster.units)
-        raster, filling = self._without_filling(raster)
-        parts: list[Callable[[], Any]] = [
-            lambda: settings._search(settings._observe(raster).noting(filling)),
-            lambda: band_anisotropy(raster, settings.scales, keep_defects=not self.outliers),
-        ]
-        each = thread_map if raster.values.size > _WORTH_TWO_THREADS else map
-        outcome, band = each(operator.call, parts)
+        outcome = settings._search(settings._observe(raster))
+        band = band_anisotropy(
+            settings._prepare(raster).raster, settings.scales, keep_defects=not self.outliers
+        )
         alternative = self._shape if self._shape and self.sectors != 1 else Shape(_DEFAULT_ANGLES)
         tests: dict[str, xr.Variable] = {}
         for name, subject in (("isotropy", "h and c"), ("hurst", "h")):

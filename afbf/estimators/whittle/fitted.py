@@ -13,7 +13,7 @@ from afbf.core.descriptions import from_description
 from afbf.core.errors import AFBFError
 from afbf.core.grids import Array
 from afbf.core.seeds import Noise
-from afbf.estimators.periodogram import lattice_frequencies
+from afbf.estimators.preparing.periodogram import lattice_frequencies
 from afbf.estimators.whittle import terms
 from afbf.estimators.whittle.observation import LINE_LENGTHS, LINES
 from afbf.estimators.whittle.results import RECORD_FORMAT

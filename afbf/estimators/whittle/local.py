@@ -15,10 +15,12 @@ from afbf.core.grids import Array, labelled, wrap_angle
 from afbf.core.rasters import Raster, pixel_size, with_coordinates
 from afbf.core.threads import serial_blas
 from afbf.estimators.base import warning_variable
+from afbf.estimators.preparing.filled import Filling, without_filling
+from afbf.estimators.preparing.prepared import SHORTEST_SIDE
 from afbf.estimators.stacks import masked, warn_of
 from afbf.estimators.whittle.estimator import Whittle
 from afbf.estimators.whittle.likelihood import Likelihood, Solution
-from afbf.estimators.whittle.observation import LINES, SHORTEST_SIDE
+from afbf.estimators.whittle.observation import LINES
 from afbf.estimators.whittle.search import choose_instrument, first_fit
 from afbf.estimators.whittle.shapes import LEAST_HURST, MOST_HURST, Shape
 from afbf.estimators.whittle.spectrum import Values
@@ -188,7 +190,7 @@ def local_maps(
         raise AFBFError(f"That is more than {MOST_WINDOWS:,} windows. Raise step.")
     spacing, units = pixel_size(array, 2)
     whole = Raster(np.asarray(array.values, dtype=float), spacing, units)
-    whole, filling = settings._without_filling(whole)
+    whole, filling = without_filling(whole) if settings.outliers else (whole, Filling())
     maps = np.full((len(rows), len(columns), len(_MAPS)), np.nan)
     failure = "Every window is more than half missing. Use a smaller window."
     parts = {

@@ -5,7 +5,7 @@ import math
 from afbf.core.lengths import quantity, with_margin
 from afbf.core.rasters import Raster
 from afbf.estimators.base import Z95
-from afbf.estimators.defects import MOST_MASKED
+from afbf.estimators.preparing.defects import MOST_MASKED
 from afbf.estimators.whittle.observation import LINES, Findings
 from afbf.estimators.whittle.sizes import Size
 

@@ -12,8 +12,8 @@ from afbf.core.cache import cached
 from afbf.core.errors import AFBFError
 from afbf.core.grids import Array, Grid
 from afbf.estimators.base import Moments
-from afbf.estimators.periodogram import laplacian
-from afbf.estimators.whittle import artefacts
+from afbf.estimators.preparing import artefacts
+from afbf.estimators.preparing.periodogram import laplacian
 from afbf.estimators.whittle.bins import Layout
 from afbf.estimators.whittle.likelihood import Likelihood, Solution
 from afbf.estimators.whittle.observation import LINES, Findings, Leakage, Observation, full_leakage

@@ -16,9 +16,9 @@ from scipy import fft, sparse
 
 from afbf.core.cache import cached
 from afbf.core.grids import Array
-from afbf.estimators.periodogram import laplacian_gain, lattice_frequencies, padded
+from afbf.estimators.preparing.periodogram import laplacian_gain, lattice_frequencies, padded
+from afbf.estimators.preparing.window import tukey
 from afbf.estimators.whittle.bins import Bins, Layout, bins_for
-from afbf.estimators.whittle.window import tukey
 
 PIXEL_KINDS = ("point", "average", "bandlimited")
 PIVOT = 0.5

@@ -10,7 +10,7 @@ from scipy import fft
 
 from afbf.core.cache import cached
 from afbf.core.grids import Array
-from afbf.estimators.periodogram import laplacian_gain, lattice_frequencies, padded
+from afbf.estimators.preparing.periodogram import laplacian_gain, lattice_frequencies, padded
 from afbf.estimators.whittle import terms
 from afbf.estimators.whittle.bins import Layout
 from afbf.estimators.whittle.observation import LINES, Leakage

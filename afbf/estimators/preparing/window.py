@@ -13,23 +13,29 @@ from scipy import fft, ndimage
 
 from afbf.core.cache import cached
 from afbf.core.grids import Array
-from afbf.estimators.periodogram import fade, padded
+from afbf.estimators.preparing.periodogram import fade, padded
 
 #: The share of each side over which the Tukey taper rises and falls.
 _TAPERED_SHARE = 0.1
 
 
 def tile_shape(shape: tuple[int, ...], longest: int) -> tuple[int, ...]:
-    return tuple(n // math.ceil(n / longest) for n in shape)
+    """An odd number of tiles leaves an even number of pixels over, so that one can be central."""
+    counts = (math.ceil(n / longest) for n in shape)
+    return tuple(n // k - (k % 2) * (n % k % 2) for n, k in zip(shape, counts, strict=True))
 
 
 def tiles(values: Array, tile: tuple[int, ...]) -> list[Array]:
-    (ny, nx), (ty, tx) = values.shape, tile
-    return [
-        values[j : j + ty, i : i + tx]
-        for j in range(0, ny - ty + 1, ty)
-        for i in range(0, nx - tx + 1, tx)
-    ]
+    """Laid from both ends, so that a flipped image has the same tiles."""
+
+    def parts(n: int, side: int) -> list[slice]:
+        count = n // side
+        first = [k * side for k in range(count // 2)]
+        starts = first + [(n - side) // 2] * (count % 2) + [n - side - k for k in first[::-1]]
+        return [slice(start, start + side) for start in starts]
+
+    rows, columns = map(parts, values.shape, tile)
+    return [values[j, i] for j in rows for i in columns]
 
 
 def tukey(n: int) -> Array:

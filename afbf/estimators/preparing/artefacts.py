@@ -10,12 +10,17 @@ from numpy.polynomial import legendre
 from scipy import fft, ndimage
 
 from afbf.core.grids import Array
-from afbf.estimators.periodogram import lattice_frequencies
-from afbf.estimators.whittle.window import Window
+from afbf.estimators.preparing.periodogram import laplacian_gain, lattice_frequencies
+from afbf.estimators.preparing.window import Window
 
 #: A peak is this many times its surroundings. Chance gives one in about 1e9 cells.
 _PEAK = 25.0
 MOST_PEAKS = 24
+#: Cells left out around a wave that was subtracted, and around a peak that could not be.
+_AROUND_WAVE, _AROUND_PEAK = 1, 4
+LINES = ("rows", "columns")
+#: A cubic fitted to each line of the image takes most of the power up to this many cycles.
+LEVELLED_CYCLES = 2.5
 #: The evidence needed for scan lines or JPEG blocks, in standard errors.
 _EVIDENCE = 4.0
 _LEVELLING_ORDER = 3
@@ -82,6 +87,31 @@ def subtract_wave(values: Array, weight: Array, omega: Array) -> float:
     ]
     values -= (amplitudes @ parts).reshape(values.shape)
     return float(np.hypot(*amplitudes))
+
+
+def without_hum(
+    power: Array, values: list[Array], window: Window, shortest: int
+) -> tuple[Array, list[tuple[float, float, float]], Array]:
+    """The periodogram once its peaks are subtracted from the tiles; the waves; the spoilt cells."""
+    removed: list[tuple[int, int]] = []
+    waves, peaks = [], peaks_of(power, shortest)
+    while peaks and len(removed) < MOST_PEAKS:
+        # A strong wave's side lobes look like peaks, so weaker ones wait until it is gone.
+        strong = [peak for peak in peaks if power[peak] > 0.1 * power[peaks[0]]]
+        for peak in strong[: MOST_PEAKS - len(removed)]:
+            omega_y, omega_x = omega = 2 * np.pi * np.array(peak) / window.size
+            amplitudes = [
+                subtract_wave(tile, weight, omega)
+                for tile, weight in zip(values, window.weights, strict=True)
+                if weight.any()
+            ]
+            gain = laplacian_gain(omega_x, omega_y)
+            waves.append((omega_x, omega_y, float(np.sqrt(np.mean(np.square(amplitudes)) / gain))))
+            removed.append(peak)
+        power = window.periodogram(values)
+        peaks = peaks_of(power, shortest)
+    spoilt = cells_around(removed, window.size, _AROUND_WAVE)
+    return power, waves, spoilt | cells_around(peaks, window.size, _AROUND_PEAK)
 
 
 def line_contrast(power: Array, window: Window, axis: int, shortest: int = 2) -> float:
