@@ -4,8 +4,8 @@ A view holds no mathematics and draws nothing itself. Its `settings` are plain v
 its `controls` and its link are made, and its menus come from what each registered kind has
 `declared`. It turns the settings into a `script`, a list of calls that is both printed and run.
 The `runner` runs the newest script off the event loop, and `charts` pass each step's value to a
-function of `afbf.plots` and show the plot in a HoloViews `DynamicMap`. The page is served by `app`,
-or shown under a cell by `notebook`.
+function of `afbf.plots` and show the plot in a HoloViews `DynamicMap`. The page is served by `app`.
+Only `panel_compat` may use Panel's private API.
 """
 
 import sys

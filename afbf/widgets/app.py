@@ -19,7 +19,7 @@ from afbf.core.errors import AFBFError
 from afbf.core.memory import return_free_memory
 from afbf.widgets import controls
 from afbf.widgets.analyse import AnalyseView
-from afbf.widgets.notebook import cell_output
+from afbf.widgets.panel_compat import cell_output
 from afbf.widgets.view import View
 from afbf.widgets.views.bias import BiasView
 from afbf.widgets.views.convergence import ConvergenceView

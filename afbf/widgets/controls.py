@@ -10,6 +10,7 @@ import panel as pn
 import param
 from bokeh.models import Tooltip
 
+from afbf.widgets.panel_compat import labelled, report_at_once
 from afbf.widgets.settings import Settings, bounds
 
 #: A label, options, the chosen value, and what to call with another.
@@ -26,7 +27,7 @@ _NOTICE_COLOURS = {
 
 
 def _widget(parameter: param.Parameter, value: Any) -> pn.widgets.Widget:
-    common = {"label": parameter.label, "value": value, **_WIDE}
+    common = {**labelled(parameter.label or ""), "value": value, **_WIDE}
     if isinstance(parameter, param.Selector):
         options = parameter.get_range()
         if all(type(v) in (int, float) and f"{v:g}" == label for label, v in options.items()):
@@ -60,7 +61,7 @@ def control(settings: Settings, name: str, on_drag: Callable[[dict[str, Any]], N
     parameter = settings.param[name]
     widget: Any = _widget(parameter, getattr(settings, name))
     trigger = "value_throttled" if "Slider" in type(widget).__name__ else "value"
-    widget._debounce = 1  # Panel would wait 50 ms for more events, and a release is the last.
+    report_at_once(widget)
     offered = [getattr(settings, name)]
 
     def set_value(*events: Any) -> None:
@@ -88,7 +89,7 @@ def control(settings: Settings, name: str, on_drag: Callable[[dict[str, Any]], N
 
 
 def select(label: str, options: Any, on_change: Callable[[Any], None], **more: Any) -> Any:
-    widget = pn.widgets.Select(label=label, options=options, **(_WIDE | more))
+    widget = pn.widgets.Select(options=options, **labelled(label), **(_WIDE | more))
     widget.param.watch(lambda event: on_change(event.new), "value")
     return widget
 
@@ -109,14 +110,14 @@ class MenuRow:
     def show(self, menus: list[Menu]) -> None:
         self._actions = []  # Filling a menu is no choice of the user's.
         for widget, (label, options, value, _) in zip(self._menus, menus, strict=False):
-            widget.param.update(label=label, options=options, value=value)
+            widget.param.update(options=options, value=value, **labelled(label))
         for index, widget in enumerate(self._menus):
             widget.visible = index < len(menus)
         self._actions = [action for *_, action in menus]
 
 
 def button(label: str, on_click: Callable[[], None], **more: Any) -> pn.widgets.Button:
-    return pn.widgets.Button(label=label, on_click=lambda _: on_click(), **(_WIDE | more))
+    return pn.widgets.Button(on_click=lambda _: on_click(), **labelled(label), **(_WIDE | more))
 
 
 def download(label: str, filename: str, content: Callable[[], bytes]) -> pn.widgets.FileDownload:

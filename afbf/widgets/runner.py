@@ -7,12 +7,14 @@ import time
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import panel as pn
 
 from afbf.core.errors import AFBFError
 from afbf.widgets import limits
+from afbf.widgets.panel_compat import once_changes_are_sent
 from afbf.widgets.script import Job, Script, Values
 
 _log = logging.getLogger("afbf")
@@ -38,7 +40,9 @@ def _event_loop() -> Callable[[Callable[[], None]], Any] | None:
     """How to get back to this thread from another; None in a plain script, which has no loop."""
     document = pn.state.curdoc
     if document is not None and document.session_context is not None:
-        return document.add_next_tick_callback
+        return lambda draw: document.add_next_tick_callback(
+            partial(once_changes_are_sent, document, draw)
+        )
     try:
         return asyncio.get_running_loop().call_soon_threadsafe
     except RuntimeError:
@@ -55,9 +59,6 @@ def _one_message() -> Iterator[None]:
     if document is None or document.session_context is None or document.callbacks.hold_value:
         yield
         return
-    # Until the browser reports that it has painted the page, Panel discards changes, on the
-    # assumption that they will go out with the page. But that may have been sent already.
-    pn.state._connected[document] = True
     document.hold("combine")
     try:
         # Otherwise Bokeh would walk every model of the page after each change, for 40 ms or more.

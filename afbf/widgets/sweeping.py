@@ -11,6 +11,7 @@ import xarray as xr
 
 from afbf.sweeps import Progress, Study, sweep
 from afbf.widgets import controls, limits
+from afbf.widgets.panel_compat import PRIMARY
 from afbf.widgets.script import Call, Job, Values
 
 #: Whoever starts the server may name a Dask scheduler here. Visitors cannot.
@@ -67,7 +68,7 @@ class RunControls:
     def __init__(
         self, label: str, on_run: Callable[[], None], on_cancel: Callable[[], None]
     ) -> None:
-        self._run = controls.button(label, on_run, color="primary")
+        self._run = controls.button(label, on_run, **PRIMARY)
         self._cancel = controls.button(
             "Cancel", on_cancel, disabled=True, sizing_mode=None, width=70
         )

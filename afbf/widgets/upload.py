@@ -4,9 +4,8 @@ from collections.abc import Callable
 from pathlib import PureWindowsPath
 from typing import Any
 
-import panel as pn
-
 from afbf.widgets.limits import MOST_UPLOAD_BYTES
+from afbf.widgets.panel_compat import ChunkDropper
 
 _CHUNK_BYTES = 4_000_000
 _LONGEST_NAME = 200
@@ -23,7 +22,7 @@ _WITHOUT_LIST = """
 """
 
 
-class Upload(pn.widgets.FileDropper):
+class Upload(ChunkDropper):
     """Calls `on_file(name, content)` or `on_refusal(message)`, and keeps no file.
 
     With `on_removal` it holds one file, which the user can take out again. Without, it takes any
@@ -54,18 +53,15 @@ class Upload(pn.widgets.FileDropper):
         self._latest: str | None = None
         self._chunks: dict[str, list[bytes]] = {}
 
-    def _process_event(self, event: Any) -> None:
-        path = str(event.data["name"])
-        if event.event_name != "delete_event":
-            self._receive(path, event.data)
+    def remove(self, path: str) -> None:
         # Replacing a file may report the old one's removal after the new one has begun.
-        elif path == self._latest and self._on_removal is not None:
+        if path == self._latest and self._on_removal is not None:
             self._latest, self._chunks = None, {}
             self._on_removal()
 
-    def _receive(self, path: str, data: dict[str, Any]) -> None:
+    def receive(self, path: str, chunk: bytes, number: int, count: int) -> None:
         name = PureWindowsPath(path).name[:_LONGEST_NAME]
-        if data["chunk"] <= 1:
+        if number <= 1:
             if self._chunks.pop(path, None):
                 self._on_refusal(f"Two files named {name} came at once. Drop them one by one.")
                 return
@@ -73,9 +69,9 @@ class Upload(pn.widgets.FileDropper):
             self._chunks = dict(list(self._chunks.items())[-_MOST_UNFINISHED:])
         if (chunks := self._chunks.get(path)) is None:
             return
-        chunks.append(bytes(data["data"]))
+        chunks.append(chunk)
         if sum(map(len, chunks)) > MOST_UPLOAD_BYTES:
             del self._chunks[path]
             self._on_refusal(f"{name} is over {MOST_UPLOAD_BYTES // 10**6} MB. Crop it first.")
-        elif data["chunk"] >= data["total_chunks"]:
+        elif number >= count:
             self._on_file(name, b"".join(self._chunks.pop(path)))

@@ -10,7 +10,7 @@ from afbf.core.errors import AFBFError
 from afbf.sweeps import result_bytes
 from afbf.widgets import controls
 from afbf.widgets.charts import Board, Chart, dim
-from afbf.widgets.notebook import cell_output
+from afbf.widgets.panel_compat import cell_output
 from afbf.widgets.runner import Outcome, Runner, explain
 from afbf.widgets.script import Script, Values
 from afbf.widgets.settings import Settings

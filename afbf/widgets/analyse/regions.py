@@ -17,6 +17,7 @@ from afbf.core.errors import AFBFError
 from afbf.widgets import controls
 from afbf.widgets.analyse.library import Library
 from afbf.widgets.analyse.settings import AnalyseSettings
+from afbf.widgets.panel_compat import labelled
 from afbf.widgets.script import Call, Given
 from afbf.widgets.upload import Upload
 
@@ -46,10 +47,10 @@ class RegionEditor:
         self.streams[1].add_subscriber(self._lasso_drawn)
         self._menu = controls.select("Region", [], self._chosen)
         self._own = pn.widgets.Checkbox(
-            label="Draw for this image only", value=True, margin=(3, 10)
+            **labelled("Draw for this image only"), value=True, margin=(3, 10)
         )
         self._text = pn.widgets.TextAreaInput(
-            label="Regions, in pixels",
+            **labelled("Regions, in pixels"),
             placeholder="name: top bottom left right",
             rows=3,
             sizing_mode="stretch_width",

@@ -21,6 +21,7 @@ from afbf.sweeps.results import storage
 from afbf.sweeps.study import text
 from afbf.widgets import controls
 from afbf.widgets.limits import STUDY_LIMITS
+from afbf.widgets.panel_compat import labelled
 from afbf.widgets.runner import explain
 from afbf.widgets.script import Call, Given, Script, Values
 from afbf.widgets.settings import Settings
@@ -129,7 +130,7 @@ class SweepView(View):
 
     def _sidebar(self) -> Sequence[Any]:
         self._editor = pn.widgets.TextAreaInput(
-            label="Study (TOML)",
+            **labelled("Study (TOML)"),
             height=250,
             max_length=20_000,
             sizing_mode="stretch_width",
