@@ -1,14 +1,24 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+OLDEST := $(VENV)-oldest
+# One process for each of two cores. A file's tests stay together, since they share their set-up.
+PYTEST := -m pytest -n 2 --dist loadfile --max-worker-restart 0
 
-.PHONY: dashboard test lint docs notebooks
+.PHONY: dashboard test test-slow test-oldest lint docs notebooks
 
 dashboard: $(VENV)/installed-formats
 	$(BIN)/afbf dashboard $(ARGS)
 
 test: $(VENV)/installed-test
-	$(BIN)/pytest -n 2 --dist loadfile --max-worker-restart 0 $(ARGS)
+	$(BIN)/python $(PYTEST) -m "not slow" $(ARGS)
+
+test-slow: $(VENV)/installed-test
+	$(BIN)/python $(PYTEST) -m slow $(ARGS)
+
+# Old libraries warn about the new ones that they depend on, so here a warning is no error.
+test-oldest: $(OLDEST)/installed
+	$(OLDEST)/bin/python $(PYTEST) -m "not slow" -o filterwarnings= $(ARGS)
 
 lint: $(VENV)/installed-test $(VENV)/installed-lint
 	$(BIN)/ruff check .
@@ -28,4 +38,11 @@ $(BIN)/python:
 
 $(VENV)/installed-%: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install -e ".[$*]"
+	touch $@
+
+# pip cannot choose the lowest versions that pyproject.toml allows, and uv can.
+$(OLDEST)/installed: pyproject.toml
+	$(PYTHON) -m venv --clear $(OLDEST)
+	$(OLDEST)/bin/python -m pip install uv
+	$(OLDEST)/bin/uv pip install --python $(OLDEST)/bin/python --resolution lowest-direct -e ".[test]"
 	touch $@
