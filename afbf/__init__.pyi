@@ -11,6 +11,7 @@ from . import sweeps as sweeps
 from .analysis import analyse as analyse
 from .analysis import compare as compare
 from .analysis import report as report
+from .analysis.planning import plan as plan
 from .core.descriptions import describe as describe
 from .core.descriptions import from_description as from_description
 from .core.errors import AFBFError as AFBFError
@@ -52,6 +53,7 @@ from .models.varying import Varying as Varying
 from .models.varying import Warped as Warped
 from .models.volume.field import VolumeField as VolumeField
 from .plots import plot as plot
+from .plots.export import save_figure as save_figure
 from .simulators.accuracy.adequacy import adequacy as adequacy
 from .simulators.accuracy.comparison import compare_simulators as compare_simulators
 from .simulators.accuracy.convergence import choose_epsilon as choose_epsilon

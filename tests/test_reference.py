@@ -28,6 +28,7 @@ WITHOUT_A_PAPER = (
     *("afbf.read_", "afbf.write_image", "afbf.describe", "afbf.from_description", "afbf.sweep"),
     *("afbf.plot", "afbf.report", "afbf.polygon_mask", "afbf.analyse", "afbf.dataset"),
     *("afbf.Instrument", "afbf.anisotropy", "afbf.analysis.Region", "afbf.analysis.read_"),
+    *("afbf.plan", "afbf.explain", "afbf.save_figure"),
     *("afbf.analysis.write_", "afbf.analysis.analyse", "afbf.analysis.report"),
 )
 

@@ -14,7 +14,7 @@ import afbf
 from afbf.core.checks import brief
 from afbf.core.errors import AFBFError
 from afbf.models.base import Model
-from afbf.plots import accuracy, elements, fields, sheet, sweeps
+from afbf.plots import accuracy, elements, fields, planning, sheet, sweeps
 from afbf.plots.slices import check_names
 
 #: The longer side of the frame of an image, and the frame of any other plot, in pixels.
@@ -120,6 +120,7 @@ def _panels(result: Any) -> dict[str, Callable[[], Any]]:
         "average_hurst": ("line_hurst", fields.lines_and_averages),
         "kriged_mean": ("kriged_sd", fields.kriged_mean),
         "kriged_sd": ("kriged_sd", fields.kriged_sd),
+        "power_curve": ("power_curve", planning.power_curves),
         "bias": ("rmse", fields.prediction),
         **{name: ("true_theta", partial(sheet.estimates, name=name)) for name in sheet.PARAMETERS},
     }

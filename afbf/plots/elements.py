@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable
-from functools import partial
+from dataclasses import dataclass
 from typing import Any
 
 import holoviews as hv
@@ -139,7 +139,8 @@ def image(
         ["value"],
         bounds=(left, bottom, right, top),
     )
-    units = partial(_show_units, (x_factor, y_factor, None if log else factor), unit)
+    unit = "" if unit == "1" else style.shortened(unit)
+    units = TickUnits((x_factor, y_factor, None if log else factor), unit)
     own = {"xlabel": x_label, "ylabel": y_label, "logz": log, "show_frame": False}
     own |= {"tools": ["hover", *options.pop("tools", ())]}
     own |= {"hooks": [units, *options.pop("hooks", ())]}
@@ -152,13 +153,21 @@ def _edges(centres: np.ndarray) -> tuple[float, float]:
     return float(centres.min() - half), float(centres.max() + half)
 
 
-def _show_units(factors: tuple[Any, ...], unit: str, plot: Any, _element: Any) -> None:
-    bar = plot.handles.get("colorbar")
-    for guide, factor in zip((plot.state.xaxis[0], plot.state.yaxis[0], bar), factors, strict=True):
-        if guide is not None and factor is not None:
-            style.scale_ticks(guide, factor)
-    if bar is not None and not plot.clabel:
-        bar.title = None if unit in ("", "1") else style.shortened(unit)
+@dataclass(frozen=True)
+class TickUnits:
+    """A hook that multiplies the ticks of x, y and the colour bar by `factors`."""
+
+    factors: tuple[float | None, ...]
+    colour_unit: str
+
+    def __call__(self, plot: Any, _element: Any) -> None:
+        bar = plot.handles.get("colorbar")
+        guides = plot.state.xaxis[0], plot.state.yaxis[0], bar
+        for guide, factor in zip(guides, self.factors, strict=True):
+            if guide is not None and factor is not None:
+                style.scale_ticks(guide, factor)
+        if bar is not None and not plot.clabel:
+            bar.title = self.colour_unit or None
 
 
 def _colour_limits(values: np.ndarray, log: bool) -> tuple[float, float]:

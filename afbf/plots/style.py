@@ -1,5 +1,6 @@
 """One look for every plot: colours, labels, units and ticks."""
 
+import math
 from typing import Any
 
 import holoviews as hv
@@ -77,6 +78,15 @@ def sentence(text: str) -> str:
 def shortened(text: str) -> str:
     text, half = plain(text), _LONGEST_TICK // 2
     return text if len(text) <= _LONGEST_TICK else f"{text[: half - 1]}…{text[-half:]}"
+
+
+def log_ticks(values: Any) -> list[tuple[float, str]]:
+    """1, 2, 5, 10, … within the values. Over a few decades, Bokeh's own crowd at the upper end."""
+    low, high = float(min(values)), float(max(values))
+    decades = range(math.floor(math.log10(low)), math.ceil(math.log10(high)) + 1)
+    steps = (1, 2, 5) if len(decades) <= 4 else (1,)
+    ticks = [step * 10.0**decade for decade in decades for step in steps]
+    return [(tick, f"{tick:,.10g}") for tick in ticks if low <= tick <= high]
 
 
 def scale_ticks(guide: Any, factor: float = 1.0) -> None:

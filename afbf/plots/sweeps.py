@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping
-from functools import partial
 from typing import Any
 
 import holoviews as hv
@@ -65,10 +64,10 @@ def _ticks(axis: str, coordinate: xr.DataArray, places: np.ndarray) -> dict[str,
     return options
 
 
-def _note_clipping(clipped: bool, plot: Any, _element: Any) -> None:
+def _short_colour_ticks(plot: Any, _element: Any) -> None:
     for bar in (side for side in plot.state.right if isinstance(side, ColorBar)):
         style.scale_ticks(bar)
-        bar.title = plot.clabel or ("some cells lie past the end" if clipped else "")
+        bar.title = plot.clabel
 
 
 def heatmap(
@@ -99,7 +98,11 @@ def heatmap(
     ]
     look = style.colour_bar(*limits, style.DIVERGING if limits[0] < 0 else style.SEQUENTIAL)
     look |= {"color": "value", "line_color": "white", "line_width": 0.5, "hover_tooltips": tips}
-    look |= {"hooks": [partial(_note_clipping, bool((np.abs(values) > limits[1]).any()))]}
+    clipped = (np.abs(values) > limits[1]).any()
+    look |= {
+        "hooks": [_short_colour_ticks],
+        "clabel": "some cells lie past the end" * bool(clipped),
+    }
     style.styled(cells, title, **look, **options)
     if marked is None:
         return cells
