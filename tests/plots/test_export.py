@@ -47,11 +47,16 @@ def test_a_users_options_and_text_carry_over_and_the_plot_is_left_alone(tmp_path
     assert hv.Store.current_backend == "bokeh" and hv.render(plot).title.text == "From $5 to $6"
 
 
+def both_plots_of_a_fit():
+    fit = afbf.estimate(FIELD, afbf.Whittle(2))
+    return afbf.plot(fit, "hurst") + afbf.plot(fit, "spectrum")
+
+
 @pytest.mark.filterwarnings("ignore::afbf.AFBFWarning")
 @pytest.mark.parametrize(
     ("make", "expected"),
     [
-        (lambda: afbf.estimate(FIELD, afbf.Whittle(2)), {"95 % interval", "h", "θ (°)"}),
+        (both_plots_of_a_fit, {"95 % interval", "h", "θ (°)"}),
         (lambda: afbf.convergence(MODEL, [0.3, 0.15], shape=17), {"trapezoid", "0.2"}),
         (lambda: afbf.plan(0.05, spread=0.05), {"images in each group"}),
         (lambda: afbf.sheet_study(afbf.BrownianSheet(0.3, 1, 1), n=50, runs=9), {"truth"}),
