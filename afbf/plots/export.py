@@ -46,7 +46,7 @@ _PRINT_STYLE: Any = {
     "pdf.fonttype": 42,  # Journals refuse Type 3 fonts.
 }
 _SAME_OPTIONS = (
-    *("xlabel", "ylabel", "xlim", "ylim", "xticks", "yticks", "xrotation", "xaxis", "yaxis"),
+    *("xlim", "ylim", "xticks", "yticks", "xrotation", "xaxis", "yaxis"),
     *("logx", "logy", "logz", "clim", "clipping_colors", "show_grid", "show_legend", "padding"),
     *("invert_xaxis", "invert_yaxis", "invert_axes"),
 )
@@ -158,11 +158,8 @@ def _draw(panel: Any, axes: Any, inches: float) -> None:
     layers = panel.traverse(specs=[hv.Element])
     if unknown := [own for own in layers if type(own) not in hv.Store.registry["matplotlib"]]:
         raise AFBFError(f"Matplotlib cannot draw a {type(unknown[0]).__name__}. Leave it out.")
-    # HoloViews would name the axes x and y under an Area, and cut the outer markers in half.
-    options = {
-        f"{xy}label": d.pprint_label for xy, d in zip("xy", layers[0].dimensions(), strict=False)
-    }
-    options |= {} if isinstance(layers[0], hv.Image) else {"padding": 0.04}
+    # Without padding, HoloViews would cut the outer markers in half.
+    options: dict[str, Any] = {} if isinstance(layers[0], hv.Image) else {"padding": 0.04}
     options |= _options(layers[0]) | _options(panel)
     shown = [own for own in layers if len(own)] or layers[:1]
     overlay = hv.Overlay([_translated(own, _options(own), _style(own)) for own in shown])
@@ -173,7 +170,9 @@ def _draw(panel: Any, axes: Any, inches: float) -> None:
     axes.set_title(_literal(textwrap.fill(title, int((inches - 0.6) / _TITLE_LETTER))), loc="left")
     axes.set_aspect("equal" if options.get("data_aspect") else "auto")
     axes.set_axisbelow(True)
-    for name, axis in (("x", axes.xaxis), ("y", axes.yaxis)):
+    guides = zip("xy", (axes.xaxis, axes.yaxis), layers[0].dimensions(), strict=False)
+    for name, axis, dimension in guides:
+        axis.set_label_text(_literal(options.get(f"{name}label", dimension.pprint_label)))
         low, high = sorted(axis.get_view_interval())
         if options.get(f"log{name}") and f"{name}ticks" not in options and high < 100 * low:
             axis.set_ticks(
