@@ -1,4 +1,4 @@
-"""How much memory this process may use, given its machine, its container and its Dask worker."""
+"""How much memory this process may use, given its machine, container, batch job and Dask worker."""
 
 import ctypes
 import gc
@@ -10,7 +10,11 @@ from functools import cache
 import psutil
 
 from afbf.core import containers
+from afbf.core.threads import thread_count
 
+#: The addresses that a thread reserves as it starts work: 8 MiB of stack, 64 of glibc's heap and
+#: 32 for OpenBLAS.
+_THREAD_BYTES = 104 * 2**20
 _processes, _limit = 1, math.inf
 
 
@@ -33,16 +37,31 @@ def _machine_limit() -> float:
     return min(psutil.virtual_memory().total, containers.memory()[0])
 
 
+def _own_limits() -> tuple[float, float]:
+    """This process's limit under `ulimit -v` or `-d`, and what is left of it. Linux enforces them.
+
+    They count the addresses that are reserved, whether or not they hold anything yet.
+    """
+    if sys.platform != "linux":
+        return math.inf, math.inf
+    process, limit, left = psutil.Process(), math.inf, math.inf
+    for resource, usage in ((psutil.RLIMIT_AS, "vms"), (psutil.RLIMIT_DATA, "data")):
+        if (allowed := process.rlimit(resource)[0]) != psutil.RLIM_INFINITY:
+            reserved = getattr(process.memory_info(), usage) + _THREAD_BYTES * thread_count()
+            limit, left = min(limit, allowed), min(left, allowed - reserved)
+    return limit, left
+
+
 def allowance() -> int:
     """The bytes that this process can count on, used or not."""
-    return int(min(_machine_limit(), _worker_limit()) / _processes)
+    return int(min(min(_machine_limit(), _worker_limit()) / _processes, _own_limits()[0]))
 
 
 def free() -> int:
     """The bytes that this process could take now."""
     left_to_worker = _worker_limit() - psutil.Process().memory_info().rss
     available = psutil.virtual_memory().available
-    return int(max(min(available, containers.memory()[1], left_to_worker), 0))
+    return int(max(min(available, containers.memory()[1], left_to_worker, _own_limits()[1]), 0))
 
 
 def return_free_memory() -> None:

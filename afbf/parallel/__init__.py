@@ -1,17 +1,16 @@
 """The one engine under sweeps, studies of many images and data sets.
 
-Every piece of work is a task on a Dask scheduler. `engine` submits tasks and collects them in the
-same way wherever that scheduler is: `local` keeps one inside this process, where it needs no
-port, and `cluster` connects to the user's and explains why it stands still. A Dask worker's thread
-runs a task either itself, which needs no start-up, or in a process beside it (`processes`), where
-the task has its own interpreter lock and a crash takes nothing else down. `run_tasks` is the loop
-that most callers want.
+An `engine` takes tasks and hands back their results: `local` with Dask's single-machine scheduler,
+and `cluster` through the user's `Client`. A task runs in a thread, which needs no start-up, or in
+one of the `processes`, where it has its own interpreter lock and a crash takes nothing else down.
+`run_tasks` is the loop that most callers want. Only Dask's public API is used.
 """
 
 from afbf.parallel.calls import Failure, is_cancelled
-from afbf.parallel.engine import Engine, check_options, run_tasks
+from afbf.parallel.engine import Engine
 from afbf.parallel.interrupts import uninterrupted
 from afbf.parallel.progress import Meter, TaskProgress
+from afbf.parallel.tasks import check_options, run_tasks, start_engine
 
 __all__ = [
     "Engine",
@@ -21,5 +20,6 @@ __all__ = [
     "check_options",
     "is_cancelled",
     "run_tasks",
+    "start_engine",
     "uninterrupted",
 ]

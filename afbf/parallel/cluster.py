@@ -1,151 +1,165 @@
-"""The user's Dask cluster. Its machines need afbf installed, and no shared disk."""
+"""Tasks on the user's Dask cluster. Its machines need afbf installed, and no shared disk."""
 
-import asyncio
+import math
 import pickle
 import threading
+import time
+import uuid
+import warnings
 from collections import deque
 from collections.abc import Callable
-from concurrent.futures import Future
+from concurrent.futures import CancelledError, Future
 from contextlib import suppress
-from dataclasses import dataclass
+from functools import cache
 from multiprocessing.util import Finalize
 from typing import Any
 
-from distributed import Client, get_worker
+from distributed import Client, KilledWorker, get_worker
 
 from afbf.core.checks import brief
-from afbf.core.errors import AFBFError
+from afbf.core.errors import AFBFError, AFBFWarning
 from afbf.core.version import __version__
+from afbf.parallel.calls import Failure
+from afbf.parallel.engine import Engine
 from afbf.parallel.processes import PROCESS_BYTES, Processes, pack, run_packed
 
 CONNECT_SECONDS = 10.0
-#: A scheduler or worker that twice takes longer than this to answer is reported.
-ANSWER_SECONDS = 2.5
+#: After this long without a result, the cluster is asked why.
+PATIENCE_SECONDS = 2.0
+#: A scheduler or worker that takes longer than this to answer is reported.
+ANSWER_SECONDS = 5.0
 _CENSUS_SECONDS = 0.5
 #: A worker keeps its processes, and their caches, this long for the next run.
 _IDLE_SECONDS = 60.0
-
-_lock = threading.Lock()
-_processes_of: dict[str, Processes] = {}
-
-
-@dataclass(frozen=True, eq=False)
-class ClusterTask:
-    """It always runs in a process beside the worker, which so outlives a crash without a nanny."""
-
-    call: bytes
-    version: str = __version__
-
-    def run(self) -> bytes:
-        if self.version != __version__:
-            raise AFBFError(
-                f"A worker has afbf {__version__} and this machine has {self.version}. "
-                "Install the same version on both."
-            )
-        # A module that was preloaded into the worker can be found only there.
-        result = _worker_processes().run(self.call) or run_packed(self.call)
-        if result is None:
-            raise AFBFError(
-                "A worker cannot import this work's model, simulator or estimator. Install its "
-                "module on every worker."
-            )
-        return result
+#: Dask asks for a thread for each 5 s of backlog. With this many tasks for each thread that it
+#: has, a cluster grows on tasks as short as 30 ms.
+_BACKLOG_PER_THREAD = 200
+#: It holds the scheduler's memory for the backlog to some tens of MB.
+_LARGEST_BACKLOG = 10_000
+_LOST = "The Dask scheduler was lost, or cancelled the work. Check it and run this again."
 
 
-def _worker_processes() -> Processes:
-    worker = get_worker()
-    with _lock:
-        if worker.id not in _processes_of:
-            limit = worker.memory_manager.memory_limit
-            count = _tasks_at_once(worker.state.nthreads, limit)
-            _processes_of[worker.id] = Processes(count, limit, _IDLE_SECONDS)
-            # Under a nanny, a worker that is closing would otherwise wait for them to end.
-            Finalize(None, _processes_of[worker.id].close, exitpriority=100)
-        return _processes_of[worker.id]
-
-
-def _tasks_at_once(threads: int, memory_limit: int | None) -> int:
-    return max(min(threads, memory_limit // PROCESS_BYTES), 1) if memory_limit else threads
-
-
-class ClusterWorkers:
-    """A cluster's workers, as they come and go. `engine.Workers` describes the methods.
+class ClusterEngine(Engine):
+    """Whatever may wait for the cluster has a thread of its own, so a cancel never has to.
 
     No task is tied to a worker, since Dask would keep it for that worker even after its death.
     """
 
-    def __init__(self, client: Any) -> None:
+    def __init__(self, function: Callable[[Any], Any], client: Any) -> None:
+        super().__init__(function)
         self._owns_client = isinstance(client, str)
         if not self._owns_client and (not isinstance(client, Client) or client.asynchronous):
             raise AFBFError(
                 f"client must be a blocking dask Client or an address, not {brief(client)}."
             )
-        self.client: Any = _connect(client) if self._owns_client else client
-        self.task_options: dict[str, Any] = {}
-        self._count = 1
-        self._waiting_for: list[str] = []
-        #: What the last two censuses found: the tasks that were waited for, and why.
-        self._findings: deque[tuple[list[str], str]] = deque([([], "")] * 2, maxlen=2)
-        self._watch: Future[None] | None = None
+        self._client: Any = _connect(client) if self._owns_client else client
+        self._tasks: dict[str, Any] = {}
+        self._backlog: list[Any] = []
+        self._last_news = time.monotonic()
+        self._warned = {""}
+        #: When the census's open question is overdue, and what that would mean.
+        self._question = (math.inf, "")
+        #: The last two censuses' reasons. One alone may have caught a task on its way.
+        self._findings = deque(["", ""], maxlen=2)
+        self._closed = threading.Event()
+        threading.Thread(target=self._keep_watch, name="afbf-census", daemon=True).start()
 
-    def count(self) -> int:
-        # On the client's own thread, so that a silent scheduler cannot block the run.
-        if self._watch is None:
-            loop = self.client.loop.asyncio_loop
-            self._watch = asyncio.run_coroutine_threadsafe(self._keep_watch(), loop)
-        return self._count
+    def submit(self, label: Any, item: Any) -> None:
+        call, fetched = pack(self.function, item), Future[Any]()
+        task = self._send(_run_on_worker, call, __version__)
+        self._tasks[task.key], self.in_flight[fetched] = task, label
+        fetch = threading.Thread(target=self._fetch, args=(task, fetched), daemon=True)
+        task.add_done_callback(lambda _: fetch.start())
 
-    def obstacle(self, keys: list[str]) -> str:
-        self._waiting_for = keys
-        # One census alone may have caught a task on its way to a worker, or back.
-        earlier, later = self._findings
-        return later[1] if earlier == later and keys and set(later[0]) <= set(keys) else ""
+    def expect(self, tasks: float) -> None:
+        """An adaptive cluster grows with its backlog. Real tasks in a queue would go to any worker,
+        each repeating their set-up, so stand-ins wait there for a resource that no worker has.
+        """
+        wanted = int(min(tasks, _BACKLOG_PER_THREAD * self.workers, _LARGEST_BACKLOG))
+        while len(self._backlog) > max(wanted, 0):
+            self._backlog.pop().release()
+        # A few at a time, so that the real tasks are not kept waiting.
+        for _ in range(min(wanted - len(self._backlog), 20)):
+            self._backlog.append(self._send(bool, resources={"afbf-backlog": 1}))
 
-    def isolate(self, wait: bool) -> None:
-        pass
+    def _send(self, *call: Any, **options: Any) -> Any:
+        # Dask takes tasks whose keys begin alike to last alike, and so prices the stand-ins.
+        key = f"afbf-{uuid.uuid4().hex}"
+        try:
+            return self._client.submit(*call, key=key, **options)
+        except Exception as error:
+            raise AFBFError(_LOST) from error
 
-    def task(self, function: Callable[[Any], Any], item: Any) -> ClusterTask:
-        return ClusterTask(pack(function, item))
+    def _fetch(self, task: Any, fetched: Future[Any]) -> None:
+        try:
+            fetched.set_result(pickle.loads(task.result()))
+        except KilledWorker:
+            fetched.set_result(Failure("Workers kept dying on it, perhaps for lack of memory."))
+        except AFBFError as error:
+            fetched.set_exception(error)
+        except Exception as error:
+            reason = (
+                f"Dask could not run a task ({Failure.of(error).reason}). On a cluster, install "
+                "this version of afbf on the scheduler and on every worker."
+            )
+            lost = isinstance(error, CancelledError) or self._client.status != "running"
+            fetched.set_exception(AFBFError(_LOST if lost else reason))
+        self._tasks.pop(task.key).release()
 
-    def result(self, reply: bytes) -> Any:
-        return pickle.loads(reply)
+    def collect(self) -> list[tuple[Any, Any]]:
+        if self._client.status != "running":
+            raise AFBFError(_LOST)
+        if finished := super().collect():
+            self._last_news = time.monotonic()
+            self._findings.extend(["", ""])
+        deadline, silence = self._question
+        found = self._findings[0] if len(set(self._findings)) == 1 else ""
+        self.stalled = silence if time.monotonic() > deadline and self._is_overdue() else found
+        if self.stalled not in self._warned:
+            self._warned.add(self.stalled)
+            warnings.warn(self.stalled, AFBFWarning, stacklevel=3)
+        return finished
 
     def close(self) -> None:
-        if self._watch is not None:
-            self._watch.cancel()
+        self._closed.set()
+        # The scheduler drops a task that nobody wants. Unlike `cancel`, this cannot block.
+        for task in [*self._tasks.values(), *self._backlog]:
+            if not task.done():
+                task.release()
         if self._owns_client:
             with suppress(OSError):
-                self.client.close(timeout=2)
+                self._client.close(timeout=2)
 
-    async def _keep_watch(self) -> None:
-        while True:
-            # If the scheduler is gone, the client's status says so. A KeyError is a task that has
-            # finished meanwhile.
-            with suppress(OSError, AttributeError, RuntimeError, KeyError):
-                keys = self._waiting_for
-                self._findings.append((keys, await self._take_census(keys)))
-            await asyncio.sleep(_CENSUS_SECONDS)
+    def _is_overdue(self) -> bool:
+        return time.monotonic() > self._last_news + PATIENCE_SECONDS
 
-    async def _take_census(self, keys: list[str]) -> str:
-        """Count the workers, and return why none is running any of these tasks."""
-        scheduler = self.client.scheduler
-        try:
-            cluster = await asyncio.wait_for(scheduler.identity(n_workers=-1), ANSWER_SECONDS)
-        except TimeoutError:
-            return "The Dask scheduler does not answer. Check it and the network."
-        workers = list(cluster["workers"].values())
+    def _keep_watch(self) -> None:
+        while not self._closed.is_set():
+            # A task may finish during the census. If the scheduler is gone, `collect` says so.
+            with suppress(Exception):
+                self._findings.append(self._take_census())
+            self._question = (math.inf, "")
+            self._closed.wait(_CENSUS_SECONDS)
+
+    def _take_census(self) -> str:
+        """Count the workers, and return why none is running any of the overdue tasks."""
+        silence = "The Dask scheduler does not answer. Check it and the network."
+        self._question = time.monotonic() + ANSWER_SECONDS, silence
+        workers = list(self._client.scheduler_info(n_workers=-1)["workers"].values())
         running = [worker for worker in workers if worker["status"] == "running"]
         # At least one, since an adaptive cluster starts workers only once it has tasks.
-        self._count = sum(_tasks_at_once(w["nthreads"], w["memory_limit"]) for w in running) or 1
-        if not keys:
+        self.workers = sum(_tasks_at_once(w["nthreads"], w["memory_limit"]) for w in running) or 1
+        if not (self._is_overdue() and (keys := list(self._tasks))):
             return ""
         if not workers:
-            return "The cluster has no workers. Start one, and the work goes on."
+            return "The cluster has no workers. The work goes on as soon as one starts."
+        silence = "A worker of the cluster does not answer. Stop it, and its work moves on."
+        self._question = time.monotonic() + ANSWER_SECONDS, silence
         try:
-            if await asyncio.wait_for(scheduler.call_stack(keys=keys), ANSWER_SECONDS):
+            if self._client.call_stack(keys=keys):
                 return ""
-        except (TimeoutError, OSError):
-            return "A worker of the cluster does not answer. Stop it, and its work moves on."
+        except OSError:
+            return silence
         if any(worker["status"] == "paused" for worker in workers):
             return (
                 "A worker of the cluster has paused for lack of memory. Free what it holds, or "
@@ -164,3 +178,32 @@ def _connect(address: str) -> Client:
             f"No Dask scheduler answers at {brief(address)}. Check the address, which looks like "
             "tcp://127.0.0.1:8786."
         ) from error
+
+
+def _tasks_at_once(threads: int, memory_limit: int | None) -> int:
+    return max(min(threads, memory_limit // PROCESS_BYTES), 1) if memory_limit else threads
+
+
+@cache
+def _processes_of(worker_id: str) -> Processes:
+    limit = (worker := get_worker()).memory_manager.memory_limit
+    processes = Processes(_tasks_at_once(worker.state.nthreads, limit), limit, _IDLE_SECONDS)
+    # Under a nanny, a worker that is closing would otherwise wait for them to end.
+    Finalize(None, processes.close, exitpriority=100)
+    return processes
+
+
+def _run_on_worker(call: bytes, version: str) -> bytes:
+    """The call runs in a process beside the worker, which so outlives a crash without a nanny."""
+    if version != __version__:
+        raise AFBFError(
+            f"A worker has afbf {__version__} and this machine has {version}. "
+            "Install the same version on both."
+        )
+    # A module that was preloaded into the worker can be found only there.
+    if (result := _processes_of(get_worker().id).run(call) or run_packed(call)) is None:
+        raise AFBFError(
+            "A worker cannot import this work's model, simulator or estimator. Install its "
+            "module on every worker."
+        )
+    return result

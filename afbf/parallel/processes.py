@@ -1,4 +1,4 @@
-"""Running a task in a process beside the Dask worker that was given it.
+"""Running a task in a process beside the thread that was given it.
 
 The processes are loky's. Unlike those of `multiprocessing`, which Dask's nanny uses, they do not
 run the user's script again, so it needs no `__main__` guard. They talk through pipes, not ports.
@@ -12,14 +12,15 @@ import signal
 import sys
 import threading
 import time
-from collections.abc import Callable
-from concurrent.futures import BrokenExecutor, CancelledError, Future
-from contextlib import suppress
-from importlib import import_module
+from collections.abc import Callable, Iterator
+from concurrent.futures import BrokenExecutor, CancelledError
+from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
 from multiprocessing import resource_tracker
 from typing import Any
 
 import cloudpickle
+import dask.threaded
 import psutil
 
 from afbf.core import descriptions, memory
@@ -75,16 +76,8 @@ def run_packed(call: bytes) -> bytes | None:
 class Processes:
     """One process for each task that runs at once, kept from task to task with its cache.
 
-    Each has an executor of its own, since a death breaks every task of an executor.
-
-    Parameters
-    ----------
-    count
-        How many processes share the memory.
-    memory_limit
-        That of the Dask worker which they serve, in bytes.
-    idle_seconds
-        How long a process waits for another task before it ends. By default, until `close`.
+    Each has an executor of its own, since a death breaks every task of an executor. The `count`
+    processes share `memory_limit` bytes, and each ends after `idle_seconds` without a task.
     """
 
     def __init__(
@@ -94,24 +87,7 @@ class Processes:
         self._lock = threading.Lock()
         self._executors: list[Any] = []
         self._idle: list[Any] = []
-        self._starting: list[Future[Any]] = []
         self._closed = False
-
-    def start(self, example: Any) -> None:
-        """Start every process in the background, and have it import what `example` is made of."""
-        if self._starting:
-            return
-        with self._lock, suppress(OSError, NotImplementedError, pickle.PicklingError, TypeError):
-            call = pack(_finish_importing, example)
-            while len(self._executors) < self._count:
-                executor = self._new_executor()
-                self._starting.append(_submit(executor, call))
-                self._idle.append(executor)
-
-    @property
-    def ready(self) -> bool:
-        """Whether what `start` began is over."""
-        return all(future.done() for future in self._starting)
 
     def run(self, call: bytes) -> bytes | None:
         """As `run_packed`. It is also None where the system lets no process be started."""
@@ -122,8 +98,9 @@ class Processes:
                         return _CANCELLED
                     # The last to finish comes first: its cache most likely suits the next task.
                     executor = self._idle.pop() if self._idle else self._new_executor()
-                    future = _submit(executor, call)
-                result = future.result()
+                with _ctrl_c_blocked():
+                    graph = {"task": (partial(run_packed, call),)}
+                    result = dask.threaded.get(graph, "task", pool=executor, callbacks=())
             except BrokenExecutor as error:
                 death = str(error)
                 with self._lock:
@@ -163,22 +140,15 @@ class Processes:
         return executor
 
 
-def _submit(executor: Any, call: bytes) -> Future[bytes | None]:
-    """This may start a process, in which a Ctrl-C would print a traceback until it is set up."""
-    if sys.platform == "win32":
-        return executor.submit(run_packed, call)
-    # The process inherits the block. Starting this helper later would lift it.
-    resource_tracker.ensure_running()
-    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
-    try:
-        return executor.submit(run_packed, call)
-    finally:
-        signal.pthread_sigmask(signal.SIG_SETMASK, before)
-
-
-def _finish_importing(example: Any) -> None:
-    # xarray takes a third of a second to import this when it makes its first variable.
-    import_module("dask.array")
+@contextmanager
+def _ctrl_c_blocked() -> Iterator[None]:
+    """A process inherits the block. Without it, a Ctrl-C during its start prints a traceback."""
+    with ExitStack() as stack:
+        if sys.platform != "win32":
+            resource_tracker.ensure_running()  # Starting this helper later would lift the block.
+            before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+            stack.callback(signal.pthread_sigmask, signal.SIG_SETMASK, before)
+        yield
 
 
 def _cause_of_death(message: str) -> str:

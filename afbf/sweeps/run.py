@@ -14,7 +14,7 @@ import xarray as xr
 
 from afbf.core import checks
 from afbf.core.errors import AFBFError, AFBFWarning
-from afbf.parallel import Engine, Meter, TaskProgress, check_options, uninterrupted
+from afbf.parallel import Engine, Meter, TaskProgress, check_options, start_engine, uninterrupted
 from afbf.sweeps.execution.batches import run_batch
 from afbf.sweeps.execution.output import Output, locked_output
 from afbf.sweeps.execution.schedule import Schedule
@@ -120,7 +120,7 @@ def sweep(
         meter = stack.enter_context(closing(_meter(ledger, schedule.total, progress, callback)))
         reused = schedule.done
         try:
-            with closing(Engine(run_batch, client=client, workers=workers)) as engine:
+            with closing(start_engine(run_batch, client=client, workers=workers)) as engine:
                 _work(schedule, engine, meter, output, cancel)
         except BaseException:
             if output is not None and schedule.done > reused:
@@ -154,8 +154,9 @@ def _work(
         if schedule.is_long:
             engine.isolate(wait=False)
         # No batch waits in a queue: see `Schedule` for how that keeps a job on one worker.
-        while engine.in_flight < engine.workers and (assignment := schedule.assign()):
+        while len(engine.in_flight) < engine.workers and (assignment := schedule.assign()):
             engine.submit(assignment, assignment.batch)
+        engine.expect(schedule.batches_left)
         if output is not None and saved < schedule.done and output.is_due:
             output.checkpoint(in_passing=True)
             saved = schedule.done

@@ -7,6 +7,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import psutil
 import pytest
 
 import afbf
@@ -92,6 +93,21 @@ def test_the_cache_gives_way_before_work_is_refused(monkeypatch):
     assert cache.cached_bytes() > 150e6
     checks.fits_in_memory(0.9 * GB, "This")
     assert cache.cached_bytes() == 0
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces these limits")
+@pytest.mark.parametrize(("name", "usage"), [("RLIMIT_AS", "vms"), ("RLIMIT_DATA", "data")])
+def test_a_batch_jobs_ulimit_holds(name, usage):
+    process, resource = psutil.Process(), getattr(psutil, name)
+    before, limit = process.rlimit(resource), getattr(process.memory_info(), usage) + 2 * GB
+    process.rlimit(resource, (limit, before[1]))
+    try:
+        assert memory.allowance() <= limit and GB < (free := memory.free()) < 2 * GB
+        np.empty(free, np.uint8)
+        with pytest.raises(afbf.AFBFError, match=r"needs about 2\.1 GB"):
+            checks.fits_in_memory(2.1 * GB, "This")
+    finally:
+        process.rlimit(resource, before)
 
 
 def test_kernels_work_with_nowhere_to_cache_them(tmp_path):

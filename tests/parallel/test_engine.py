@@ -1,6 +1,5 @@
 """The engine on this machine."""
 
-import asyncio
 import itertools
 import multiprocessing
 import os
@@ -15,9 +14,10 @@ from contextlib import closing
 import dask
 import psutil
 import pytest
+from dask.callbacks import Callback
 
 import afbf
-from afbf.parallel import Engine, Failure, run_tasks
+from afbf.parallel import Failure, run_tasks, start_engine
 from afbf.parallel.processes import Processes, pack
 
 
@@ -49,37 +49,15 @@ def test_a_slow_task_holds_back_results_only_if_they_are_ordered(ordered):
     assert (order == sorted(order)) == ordered
 
 
-def test_cancelling_one_run_spares_the_results_that_another_is_fetching():
-    with closing(Engine(abs)) as kept, closing(Engine(abs)) as dropped:
-        client = kept._workers.client
-        # While this is shut, Dask merges the requests for results into one.
-        gate, client._gather_semaphore = client._gather_semaphore, (shut := asyncio.Semaphore(0))
-        try:
-            for count, engine in enumerate((dropped, kept), 1):
-                engine.submit("label", -1)
-                while len(client._gather_keys or ()) < count:
-                    time.sleep(0.01)
-            dropped.close()
-        finally:
-            client._gather_semaphore = gate
-            client.loop.add_callback(shut.release)
-        while not (results := kept.collect()):
-            pass
-    assert results == [("label", 1)]
-
-
-def test_dask_runs_as_many_tasks_at_once_as_there_are_workers():
-    from distributed import get_worker
-
-    meeting = threading.Barrier(3, timeout=60)
+def test_as_many_tasks_run_at_once_as_there_are_workers():
+    meeting, threads = threading.Barrier(3, timeout=60), set()
 
     def work(_):
-        meeting.wait()
-        running = get_worker().state.executing_count
-        meeting.wait()
-        return running
+        threads.add(threading.get_ident())
+        return meeting.wait()
 
-    assert {result for _, result in run_tasks(work, range(9), workers=3, isolate=False)} == {3}
+    places = [place for _, place in run_tasks(work, range(9), workers=3, isolate=False)]
+    assert sorted(places) == sorted([0, 1, 2] * 3) and len(threads) == 3
 
 
 def test_cancel_ends_an_endless_run():
@@ -90,21 +68,24 @@ def test_cancel_ends_an_endless_run():
     assert 5 <= count <= 25
 
 
-def test_the_users_own_dask_work_is_left_alone():
-    from distributed import default_client, get_client
-
-    list(run_tasks(lambda _: get_client(), [0], isolate=False))
-    with pytest.raises(ValueError, match="No clients"):
-        default_client()
-    assert dask.config.get("scheduler", None) is None
+def test_the_users_dask_settings_and_callbacks_are_left_out_of_it():
+    theirs = {
+        "scheduler": "processes",
+        "distributed.worker.lifetime.duration": "1ms",
+        "distributed.worker.preload": ["a_module_of_their_cluster"],
+    }
+    seen = []
+    with dask.config.set(theirs), Callback(pretask=lambda key, *_: seen.append(key)):
+        assert dict(run_tasks(lambda _: os.getpid(), [0], isolate=False)) == {0: os.getpid()}
+        assert dict(run_tasks(abs, [-1], workers=1)) == {0: 1}
+    assert not seen
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="forks")
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
-def test_a_forked_process_gets_a_scheduler_of_its_own_with_nothing_on_the_import_path():
+def test_a_forked_process_can_run_tasks_too():
     def work():
-        path = list(sys.path)
-        assert list(run_tasks(abs, [-1], isolate=False)) == [(0, 1)] and sys.path == path
+        assert list(run_tasks(abs, [-1], isolate=False)) == [(0, 1)]
 
     work()
     (process := multiprocessing.get_context("fork").Process(target=work)).start()
@@ -147,7 +128,7 @@ def test_a_task_whose_process_is_ended_on_purpose_raises_nothing():
 
 
 def test_tasks_stay_in_threads_until_the_processes_are_ready():
-    with closing(Engine(lambda _: os.getpid(), workers=1)) as engine:
+    with closing(start_engine(lambda _: os.getpid(), workers=1)) as engine:
         engine.isolate(wait=False)
         places, deadline = [], time.monotonic() + 120
         while set(places) <= {os.getpid()} and time.monotonic() < deadline:

@@ -6,22 +6,25 @@ import signal
 import socket
 import sys
 import threading
-from contextlib import suppress
+import time
+from contextlib import closing, suppress
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 import pytest
 import xarray as xr
-from distributed import Client, Event, LocalCluster
+from distributed import Client, Event, LocalCluster, default_client
 
 import afbf
 from afbf.cli import main
 from afbf.core import cache, checks, descriptions
 from afbf.parallel import run_tasks
-from afbf.parallel.cluster import ClusterTask
 from afbf.sweeps import Study, open_result, sweep
 
 LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
+ADDRESSES = dict.fromkeys(["dashboard_address", "worker_dashboard_address"], "127.0.0.1:0")
+ADDRESSES["host"] = "127.0.0.1"
 
 
 class Cluster:
@@ -64,7 +67,7 @@ def running(python, wait_until, tmp_path_factory):
 
 @pytest.fixture
 def cluster(running, monkeypatch):
-    monkeypatch.setattr("afbf.parallel.engine.PATIENCE_SECONDS", 0.2)
+    monkeypatch.setattr("afbf.parallel.cluster.PATIENCE_SECONDS", 0.2)
     return running()
 
 
@@ -84,9 +87,8 @@ def test_the_command_takes_an_address(small, cluster, tmp_path):
 
 
 def test_a_worker_under_a_nanny_and_a_default_client(small, tmp_path):
-    addresses = dict.fromkeys(["dashboard_address", "worker_dashboard_address"], "127.0.0.1:0")
     options = {"n_workers": 1, "threads_per_worker": 1, "local_directory": str(tmp_path)}
-    with LocalCluster(host="127.0.0.1", **addresses, **options) as local, Client(local) as client:
+    with LocalCluster(**ADDRESSES, **options) as local, Client(local) as client:
         result = sweep(small, client=client, out=tmp_path / "out.nc")
         (nanny,) = local.workers.values()
         process = nanny.process.process
@@ -94,6 +96,49 @@ def test_a_worker_under_a_nanny_and_a_default_client(small, tmp_path):
         local.sync(nanny.close, timeout=55)
     assert process.exitcode == 0  # It was not kept waiting until the nanny killed it.
     xr.testing.assert_identical(result, sweep(small))
+
+
+@pytest.mark.filterwarnings("ignore::afbf.AFBFWarning")
+def test_dask_backed_images_are_analysed_beside_a_default_client(cluster):
+    fields = afbf.simulate(afbf.isotropic(0.5), 65, samples=2, seed=1)
+    images = {f"image {k}": field for k, field in enumerate(fields)}
+    wanted = afbf.analyse(images, estimator=afbf.Radon())
+    with Client(cluster.address) as client:
+        lazy = {name: image.chunk() for name, image in images.items()}
+        xr.testing.assert_equal(afbf.analyse(lazy, estimator=afbf.Radon()), wanted)
+        assert default_client() is client
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:The cluster has no workers")
+def test_an_adaptive_cluster_grows_for_a_long_sweep_and_shrinks_after_it(
+    small, tmp_path, monkeypatch, wait_until
+):
+    monkeypatch.undo()
+    options = {"n_workers": 0, "threads_per_worker": 1, "local_directory": str(tmp_path)}
+    cancel, deadline, sizes = threading.Event(), time.monotonic() + 120, set()
+    with LocalCluster(**ADDRESSES, **options) as local, Client(local) as client:
+        local.adapt(minimum=0, maximum=4, interval="250ms")
+
+        def watch(progress):
+            sizes.add(len(client.nthreads()))
+            if 4 in sizes or time.monotonic() > deadline:
+                cancel.set()
+
+        sweep(small | {"samples": 200_000}, client=client, callback=watch, cancel=cancel)
+        assert min(sizes) == 0 and max(sizes) == 4
+        wait_until(lambda: not local.workers)
+
+
+def test_the_backlog_follows_the_work_that_is_left(cluster, wait_until):
+    def target():
+        return cluster.client.run_on_scheduler(
+            lambda dask_scheduler: dask_scheduler.adaptive_target(target_duration="1s")
+        )
+
+    with closing(run_tasks(time.sleep, [0.2] * 1000, client=cluster.client)) as results:
+        assert any(target() >= 4 for _ in islice(results, 50))
+    wait_until(lambda: target() <= 1)
 
 
 def test_cancel_empties_the_cluster(small, cluster, cancelled, wait_until):
@@ -106,7 +151,7 @@ def test_cancel_empties_the_cluster(small, cluster, cancelled, wait_until):
 
 
 def test_a_worker_of_another_version_is_refused(small, cluster, monkeypatch):
-    monkeypatch.setattr("afbf.parallel.cluster.ClusterTask", lambda c: ClusterTask(c, "0.0.1"))
+    monkeypatch.setattr("afbf.parallel.cluster.__version__", "0.0.1")
     with pytest.raises(afbf.AFBFError, match="Install the same version"):
         sweep(small, client=cluster.client)
 
@@ -191,7 +236,7 @@ def test_workers_that_are_busy_with_other_work_are_reported(small, cluster, step
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 @pytest.mark.parametrize("name", ["scheduler", "worker"])
 def test_a_frozen_process_is_reported(small, cluster, stepwise, monkeypatch, name):
-    monkeypatch.setattr("afbf.parallel.cluster.ANSWER_SECONDS", 0.5)
+    monkeypatch.setattr("afbf.parallel.cluster.ANSWER_SECONDS", 1.0)
     send = getattr(cluster, name).send_signal
     freeze, thaw = lambda: send(signal.SIGSTOP), lambda: send(signal.SIGCONT)
     words = "scheduler does not" if name == "scheduler" else "worker of the cluster does not"

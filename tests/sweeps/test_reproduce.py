@@ -6,7 +6,8 @@ import pytest
 import xarray as xr
 
 import afbf
-from afbf.parallel import Engine, Failure
+from afbf.parallel import Failure
+from afbf.parallel.local import LocalEngine
 from afbf.sweeps import Study, open_result, sweep
 from afbf.sweeps.execution.batches import Outcome, run_batch
 from afbf.sweeps.execution.schedule import Schedule
@@ -120,17 +121,17 @@ def test_the_result_does_not_grow_with_the_samples(small):
 
 
 def test_a_long_sweep_moves_to_processes_with_the_same_numbers(small, drawn, stepwise, monkeypatch):
-    wanted, isolate = sweep(small), Engine.isolate
+    wanted, isolate = sweep(small), LocalEngine.isolate
     drawn.clear()
     monkeypatch.setattr("afbf.sweeps.execution.schedule.LONG_SWEEP_SECONDS", 1e-9)
-    monkeypatch.setattr(Engine, "isolate", lambda engine, wait: isolate(engine))
+    monkeypatch.setattr(LocalEngine, "isolate", lambda engine, wait: isolate(engine))
     xr.testing.assert_identical(sweep(small, workers=1), wanted)
     assert 0 < len(drawn) < 16
 
 
 def test_a_small_sweep_starts_no_process(small, monkeypatch):
     monkeypatch.undo()
-    monkeypatch.setattr(Engine, "isolate", None)
+    monkeypatch.setattr(LocalEngine, "isolate", None)
     assert sweep(small | {"samples": 2}).state == "complete"
 
 

@@ -91,6 +91,16 @@ class Schedule:
             return False
         return (self.total - self.done) * self._warm_seconds >= LONG_SWEEP_SECONDS
 
+    @property
+    def batches_left(self) -> float:
+        """About how many a long sweep has still to run. A short one is not worth more workers."""
+        steps = max(self._batch_seconds / max(self._warm_seconds, 1e-6), 1)
+        return (self.total - self.done) / min(steps, _MOST_STEPS) if self.is_long else 0
+
+    @property
+    def _batch_seconds(self) -> float:
+        return _LONG_BATCH_SECONDS if self.is_long and self._samples else _SHORT_BATCH_SECONDS
+
     def _jobs(self) -> list[Job]:
         cells = self._ledger.pending()
         if not self._samples:
@@ -119,7 +129,7 @@ class Schedule:
         is_quick = (job.step_seconds or 0) < _QUICK_CELL_SECONDS and not self.is_long
         if job.in_flight and is_quick and not self._samples:
             return None
-        seconds = _LONG_BATCH_SECONDS if self.is_long and self._samples else _SHORT_BATCH_SECONDS
+        seconds = self._batch_seconds
         if step_seconds := job.step_seconds or self._step_seconds:
             count = max(int(seconds / step_seconds), 1)
         else:
