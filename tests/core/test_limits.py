@@ -102,7 +102,8 @@ def test_a_batch_jobs_ulimit_holds(name, usage):
     before, limit = process.rlimit(resource), getattr(process.memory_info(), usage) + 2 * GB
     process.rlimit(resource, (limit, before[1]))
     try:
-        assert memory.allowance() <= limit and GB < (free := memory.free()) < 2 * GB
+        free = memory.free()
+        assert memory.allowance() <= limit and GB < free < 2 * GB
         np.empty(free, np.uint8)
         with pytest.raises(afbf.AFBFError, match=r"needs about 2\.1 GB"):
             checks.fits_in_memory(2.1 * GB, "This")
