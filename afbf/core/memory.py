@@ -12,9 +12,10 @@ import psutil
 from afbf.core import containers
 from afbf.core.threads import thread_count
 
-#: The addresses that a thread reserves as it starts work: 8 MiB of stack, 64 of glibc's heap and
-#: 32 for OpenBLAS.
-_THREAD_BYTES = 104 * 2**20
+#: Addresses that work reserves beside its arrays, as measured on `condition`: once for the
+#: libraries that load on first use, and for each thread's stack, heap and OpenBLAS buffer.
+_LIBRARY_BYTES, _THREAD_BYTES = 400_000_000, 110_000_000
+
 _processes, _limit = 1, math.inf
 
 
@@ -47,9 +48,10 @@ def _own_limits() -> tuple[float, float]:
     process, limit, left = psutil.Process(), math.inf, math.inf
     for resource, usage in ((psutil.RLIMIT_AS, "vms"), (psutil.RLIMIT_DATA, "data")):
         if (allowed := process.rlimit(resource)[0]) != psutil.RLIM_INFINITY:
-            reserved = getattr(process.memory_info(), usage) + _THREAD_BYTES * thread_count()
-            limit, left = min(limit, allowed), min(left, allowed - reserved)
-    return limit, left
+            limit = min(limit, allowed)
+            left = min(left, allowed - getattr(process.memory_info(), usage))
+    # Earlier work may have reserved these already, so they never count for more than half.
+    return limit, max(left - _LIBRARY_BYTES - _THREAD_BYTES * thread_count(), left / 2)
 
 
 def allowance() -> int:
