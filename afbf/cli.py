@@ -1,9 +1,11 @@
 """The `afbf` command."""
 
 import argparse
+import codecs
 import os
 import re
 import sys
+import unicodedata
 import warnings
 from collections.abc import Sequence
 from importlib import import_module
@@ -16,6 +18,22 @@ from afbf.core.version import __version__
 BAD_INPUT = 2
 INTERRUPTED = 130
 _NEGATIVE_WITH_EXPONENT = re.compile(r"-[\d.]+[eE][-+]?\d+")
+_SPELT_OUT = "afbf.spelt_out"
+_IN_ASCII = {"−": "-", "–": "-", "—": "-", "±": "+/-", "×": "x", "°": " deg", "µ": "u", "μ": "u"}
+_IN_ASCII |= {"≤": "<=", "≥": ">=", "≈": "~", "→": "->", "“": '"', "”": '"', "’": "'", "…": "..."}
+_IN_ASCII |= {"²": "^2", "³": "^3", "⁻": "^-", "½": "1/2", "¼": "1/4", "∞": "inf", "√": "sqrt"}
+
+
+def _spelt_out(error: UnicodeError) -> tuple[str, int]:
+    """What a console or a pipe gets for characters that it lacks. A "?" would hide a minus."""
+    assert isinstance(error, UnicodeEncodeError)
+    letter = error.object[error.start]
+    greek = re.fullmatch(r"GREEK \w+ LETTER (\w+)", unicodedata.name(letter, ""))
+    escaped = letter.encode("ascii", "backslashreplace").decode()
+    return _IN_ASCII.get(letter, greek[1].lower() if greek else escaped), error.start + 1
+
+
+codecs.register_error(_SPELT_OUT, _spelt_out)
 
 
 def _parser(argv: Sequence[str]) -> argparse.ArgumentParser:
@@ -47,7 +65,7 @@ def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
 def main(argv: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="replace")  # Not every console can show θ.
+            stream.reconfigure(errors=_SPELT_OUT)
     # argparse takes a number such as -3.4e+38 for a flag, unless it holds a space.
     words = sys.argv[1:] if argv is None else argv
     argv = [" " * bool(_NEGATIVE_WITH_EXPONENT.fullmatch(word)) + word for word in words]

@@ -1,9 +1,11 @@
 """Which group and subject each file belongs to, and what else its sheet says of it."""
 
 import os
+import re
 import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,6 +16,18 @@ from afbf.core.errors import AFBFError
 from afbf.io.tables import read_sheet
 
 _MOST_LISTED = 8
+# What follows a point is no suffix if it is a number, as in gel_0.5, but for Bruker's .001.
+_SUFFIX = re.compile(r"(?<=.)(?:\.ome|\.seg)?\.(?:[a-z]\w{1,6}|jpk-qi-image|0\d\d)(?:\.gz)?$", re.I)
+_MASK_COLUMN = re.compile(r"masks?(?:[ _-]?(?:file|path|name|filename))?")
+
+
+def without_suffix(name: str) -> str:
+    return _SUFFIX.sub("", name)
+
+
+def mask_cell(row: Mapping[str, str]) -> str:
+    """The file that a sheet's row names as its image's mask, or ""."""
+    return next((cell for key, cell in row.items() if cell and _MASK_COLUMN.fullmatch(key)), "")
 
 
 def listed(names: Iterable[str]) -> str:
@@ -39,11 +53,11 @@ class FileFinder:
             self._exact[parts].append(file)
             for start in range(len(parts)):
                 ending = "/".join(parts[start:])
-                for spelling in (ending, os.path.splitext(ending)[0], ending.split(".")[0]):
+                for spelling in (ending, without_suffix(ending), ending.removesuffix(".gz")):
                     self._loose[spelling.casefold()].add(file)
 
-    def find(self, name: str) -> str | None:
-        if name in self._files:
+    def find(self, name: str, besides: str | None = None) -> str | None:
+        if name in self._files and name != besides:
             return name
         parts = _parts(name)
         for start in range(len(parts)):
@@ -51,6 +65,7 @@ class FileFinder:
             alike = self._exact.get(ending) or sorted(self._loose["/".join(ending).casefold()])
             # Folders in the name may be dropped only where the file has none to contradict.
             found = [file for file in alike if not start or len(_parts(file)) == len(ending)]
+            found = [file for file in found if file != besides]
             if len(found) > 1:
                 raise AFBFError(
                     f"{brief(name)} could be any of {listed(found)}. "
@@ -83,7 +98,7 @@ def membership(groups: Any, files: Sequence[str]) -> Membership:
     """Match groups, in any of the forms that `analyse` takes, to the names of the files."""
     columns = {column: dict.fromkeys(files, "") for column in ("group", "subject")}
     finder, unmatched, matched = FileFinder(files), [], []
-    for row in _rows(groups, files):
+    for row in sheet_rows(groups, files):
         if not row["file"]:
             continue
         if (file := finder.find(row["file"])) is None:
@@ -101,7 +116,12 @@ def membership(groups: Any, files: Sequence[str]) -> Membership:
     cautions = []
     if unmatched:
         cautions.append(f"These names in the groups match no file: {listed(unmatched)}.")
-    if groups is not None and (alone := [f for f, group in columns["group"].items() if not group]):
+    is_masks_only = bool(matched) and not any("group" in row for row in matched)
+    if (
+        groups is not None
+        and not is_masks_only
+        and (alone := [f for f, group in columns["group"].items() if not group])
+    ):
         cautions.append(f"These files have no group, and are not compared: {listed(alone)}.")
     for column, of_file in columns.items():
         spellings = defaultdict(set)
@@ -121,16 +141,17 @@ def _covariates(rows: list[dict[str, str]], files: Sequence[str]) -> dict[str, d
     found = {}
     for column in dict.fromkeys(column for row in rows for column in row):
         given = {(row["file"], row[column]) for row in rows if row.get(column)}
-        if column not in ("file", "group", "subject") and 0 < len(given) == len(dict(given)):
+        is_known = column in ("file", "group", "subject") or _MASK_COLUMN.fullmatch(column)
+        if not is_known and 0 < len(given) == len(dict(given)):
             found[column] = dict.fromkeys(files, "") | dict(given)
     return found
 
 
-def _rows(groups: Any, files: Sequence[str]) -> list[dict[str, str]]:
+def sheet_rows(groups: Any, files: Sequence[str]) -> list[dict[str, str]]:
     if groups is None:
         return []
     if isinstance(groups, str | os.PathLike | bytes) or hasattr(groups, "read"):
-        return read_sheet(groups, ("file", "group"))
+        return read_groups(groups)
     if isinstance(groups, pd.DataFrame):
         records = groups.to_dict("records")
     elif isinstance(groups, Mapping):
@@ -147,9 +168,19 @@ def _rows(groups: Any, files: Sequence[str]) -> list[dict[str, str]]:
             f"for each image, not {brief(groups)}."
         )
     rows = [{str(k).strip().lower(): _text(v) for k, v in record.items()} for record in records]
-    if not all({"file", "group"} <= row.keys() for row in rows):
+    if not all("file" in row and {"group", "mask"} & row.keys() for row in rows):
         raise AFBFError("groups needs the columns file and group.")
     return rows
+
+
+def read_groups(source: Any, name: str | None = None) -> list[dict[str, str]]:
+    """The rows of a study's sheet. One that gives masks need not give groups."""
+    try:
+        return read_sheet(source, ("file", "group"), name=name)
+    except AFBFError:
+        with suppress(AFBFError):
+            return read_sheet(source, ("file", "mask"), name=name)
+        raise
 
 
 def _text(value: Any) -> str:

@@ -1,29 +1,31 @@
-"""Regions as users give and keep them: Python values, typed text, JSON, sheets and mask images."""
+"""Regions as users give them: in Python, as text, as JSON and in other programs' files."""
 
 import json
 import os
 import re
+import warnings
 from collections import Counter
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from afbf.analysis import outlines
+from afbf.analysis.groups import without_suffix
+from afbf.analysis.masks import mask_regions
+from afbf.analysis.region_sheets import SIDES, boxes_of
 from afbf.analysis.regions import Region, typed_outline
 from afbf.core import checks
-from afbf.core.errors import AFBFError
+from afbf.core.errors import AFBFError, AFBFWarning
 from afbf.core.files import replacing
-from afbf.core.grids import Array
 from afbf.io.formats.text.encoding import decoded
-from afbf.io.read import read_quietly
-from afbf.io.sources import Source, opened, source_name
+from afbf.io.sources import Source, named_errors, opened, source_name
 from afbf.io.tables import read_sheet
 
-_FORMAT = 1
-_SIDES = ("top", "bottom", "left", "right")
-#: A mask with more values than this is a grey-level picture, not a map of labels.
-_MOST_LABELS = 32
+#: Format 2 adds these fields. A file without them is still written as format 1.
+_FIELDS_OF_FORMAT_2 = {"clip", "placement", "within"}
 _TYPED_FORMS = "Write “name: top bottom left right”, or “name: column,row column,row column,row …”."
 
 
@@ -49,8 +51,8 @@ def as_regions(given: Any, name: str = "region") -> list[Region]:
         shape = ()
     if len(shape) == 1:
         return [Region(name, box=given)]
-    if len(shape) == 2:
-        return [Region(name, polygon=given) if shape[1] == 2 else Region(name, mask=given)]
+    if len(shape) in (2, 3):
+        return [Region(name, polygon=given) if shape[1:] == (2,) else Region(name, mask=given)]
     raise AFBFError(
         "regions must be a file, a box (top, bottom, left, right), a mask, a list of Region, or a "
         f"dict of these by name, not {checks.brief(given)}."
@@ -83,8 +85,10 @@ def read_regions(source: Source, *, name: str | None = None) -> list[Region]:
         A path, the bytes of a file, or a binary file object. It is one of:
 
         - the JSON that `write_regions` writes;
+        - ImageJ's .roi or RoiSet.zip, or QuPath's GeoJSON;
         - a sheet with the columns top, bottom, left and right, and optionally name and file;
-        - a mask image. Each of its non-zero values is one region.
+        - a mask image or volume. Each of its stored non-zero values is one region. A NRRD, NIfTI
+          or DICOM mask is laid on a scan by their positions in the patient.
     name
         What messages call the file. By default its base name.
 
@@ -92,44 +96,50 @@ def read_regions(source: Source, *, name: str | None = None) -> list[Region]:
     -------
     list of Region
     """
+    cautions: list[str] = []
+    regions = regions_in(source, name, cautions)
+    for caution in cautions:
+        warnings.warn(caution, AFBFWarning, stacklevel=2)
+    return regions
+
+
+def regions_in(
+    source: Source, name: str | None, cautions: list[str], *, stem: str | None = None
+) -> list[Region]:
+    """`read_regions` for callers that show the `cautions`. `stem` names what has no name."""
     name = source_name(source, name) or "regions"
-    try:
+    stem = stem or without_suffix(name)
+
+    def load() -> bytes:
         with opened(source) as stream:
-            content = stream.read()
-        # Dropping the zeros of UTF-16 and UTF-32 is enough to recognise ASCII words.
-        head = content[:4096].replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n").lower()
-        if head.startswith(b"{"):
-            return regions_from_json(decoded(content))
-    except AFBFError as error:
-        raise AFBFError(f"Cannot read {name}: {error}") from None
-    if b"bottom" in head or name.lower().endswith(".xlsx"):
-        if not (rows := read_sheet(content, _SIDES, name=name)):
-            raise AFBFError(f"{name} lists no region under its headings.")
-        return _distinct(map(_from_row, rows))
-    return _from_mask_image(read_quietly(content, 2, name=name).values, name)
+            return stream.read()
 
-
-def _from_row(row: dict[str, str]) -> Region:
-    name = row.get("name") or row.get("region") or "region"
-    # 1.000 may be one or a thousand, so it is refused with everything else that is not plain.
-    sides = [re.fullmatch(r"(\d{1,9})([.,]00?)?", row[side]) for side in _SIDES]
-    if not all(sides):
-        cells = ", ".join(checks.brief(row[side]) for side in _SIDES)
-        raise AFBFError(f"Region {name!r} needs four whole numbers in plain digits, not {cells}.")
-    return Region(name, box=[int(side[1]) for side in sides if side], file=row.get("file") or None)
-
-
-def _from_mask_image(values: Array, name: str) -> list[Region]:
-    labels = np.unique(values[np.nan_to_num(values) != 0])
-    if len(labels) > _MOST_LABELS:
-        raise AFBFError(
-            f"{name} has {len(labels):,} grey levels, so it is no mask. Save it without loss, with "
-            "0 outside and one value for each region."
+    content = named_errors(name, load)
+    # Dropping the zeros of UTF-16 and UTF-32 is enough to recognise ASCII words.
+    head = content[:4096].replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n").lower()
+    own: list[str] = []
+    if content.startswith(outlines.IMAGEJ_START) or outlines.is_roi_set(content):
+        regions = named_errors(
+            name, lambda: outlines.regions_of(outlines.imagej_outlines(content, stem), own)
         )
-    stem = name.rsplit(".", 1)[0] or name
-    if len(labels) <= 1:
-        return [Region(stem, mask=values)]
-    return [Region(f"{stem} {label:g}", mask=values == label) for label in labels]
+    elif head.startswith((b"{", b"[")):
+        regions = named_errors(name, lambda: _from_any_json(decoded(content), own))
+    elif (b"bottom" in head and not head.startswith(b"nrrd")) or b"xl/workbook.xml" in content:
+        if not (regions := boxes_of(read_sheet(content, SIDES, name=name), own)):
+            raise AFBFError(f"{name} lists no region under its headings.")
+    elif re.search(rb"\bfile\b.*\bmask|\bmask.*\bfile\b", head.partition(b"\n")[0]):
+        raise AFBFError(f"{name} gives each image its mask. Pass it as the sheet of groups.")
+    else:
+        regions = mask_regions(content, name, stem)
+    cautions += [f"In {name}: {caution}" for caution in own]
+    return _distinct(regions)
+
+
+def _from_any_json(text: str, cautions: list[str]) -> list[Region]:
+    with suppress(json.JSONDecodeError, RecursionError):
+        if outlines.is_geojson(document := json.loads(text)):
+            return outlines.regions_of(outlines.geojson_outlines(document, cautions), cautions)
+    return regions_from_json(text)
 
 
 def write_regions(regions: Any, path: str | os.PathLike[str]) -> None:
@@ -152,20 +162,26 @@ def write_regions(regions: Any, path: str | os.PathLike[str]) -> None:
 
 
 def regions_json(regions: Iterable[Region]) -> str:
-    entries = [{k: v for k, v in vars(region).items() if v is not None} for region in regions]
-    return json.dumps({"format": _FORMAT, "regions": entries})
+    entries = list(map(_entry, regions))
+    version = 2 if any(_FIELDS_OF_FORMAT_2 & set(entry) for entry in entries) else 1
+    return json.dumps({"format": version, "regions": entries})
+
+
+def _entry(region: Region) -> dict[str, Any]:
+    fields = vars(region) | {"within": region.within and _entry(region.within)}
+    return {key: value for key, value in fields.items() if value is not None and value is not False}
 
 
 def regions_from_json(text: str) -> list[Region]:
     try:
         document = json.loads(text)
-        if document["format"] != _FORMAT:
+        if document["format"] not in (1, 2):
             raise AFBFError(f"it has format {checks.brief(document['format'])}. Upgrade afbf.")
         return _distinct(Region(**entry) for entry in document["regions"])
     except AFBFError:
         raise
     except (ValueError, KeyError, TypeError, RecursionError):
-        raise AFBFError("it is not a file of regions. Save one with write_regions.") from None
+        raise AFBFError("it is not a file of regions, nor whole GeoJSON. Save it again.") from None
 
 
 def regions_from_text(text: str) -> list[Region]:

@@ -1,10 +1,41 @@
 """Units of length: their sizes, and the one in which a length reads best."""
 
 import math
+import re
+import unicodedata
 
 METRES = {"km": 1e3, "m": 1.0, "mm": 1e-3, "µm": 1e-6, "nm": 1e-9, "pm": 1e-12}
 _READABLE = tuple(METRES)
 METRES |= {"dm": 0.1, "cm": 1e-2, "Å": 1e-10, "in": 0.0254, "ft": 0.3048}
+_PREFIXES = {"kilo": "k", "": "", "deci": "d", "centi": "c", "milli": "m", "micro": "µ"}
+_PREFIXES |= {"mikro": "µ", "nano": "n", "pico": "p"}
+# Keys are in lower case and Unicode's NFKC form, which turns the micro sign into a Greek mu.
+_SPELLINGS = {"um": "µm", "μm": "µm", "\\u00b5m": "µm", "micron": "µm", "inch": "in"}
+_SPELLINGS |= {"inches": "in", "å": "Å", "angstrom": "Å", "ångström": "Å", "foot": "ft"}
+_SPELLINGS |= {"feet": "ft"} | {
+    prefix + metre: f"{letter}m"
+    for prefix, letter in _PREFIXES.items()
+    for metre in ("meter", "metre", "mètre")
+}
+
+
+def length_unit(word: str) -> str | None:
+    """The usual symbol for a unit of length, or None if `word` is not one.
+
+    Examples
+    --------
+    >>> length_unit("[Micro-metres]")
+    'µm'
+    """
+    word = unicodedata.normalize("NFKC", word).lower().strip("[]() \t")
+    word = re.sub(r"[ _-](?=m[eè]t)", "", word)
+    # In the plural only a word is a length: "ms" and "nms" are not.
+    return word if word in METRES else _SPELLINGS.get(word, _SPELLINGS.get(word.rstrip("s")))
+
+
+def in_metres(unit: str) -> float | None:
+    """The length of a unit, however it is spelt, or None if it is not a unit of length."""
+    return METRES.get(length_unit(unit) or "")
 
 
 def readable_unit(size: float, unit: str) -> tuple[float, str]:

@@ -1,13 +1,17 @@
 """Put a user's array in the form that estimators need: row 0 on top, with a pixel size."""
 
+import warnings
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from afbf.core.errors import AFBFError
+from afbf.core import axes
+from afbf.core.errors import AFBFError, AFBFWarning
 from afbf.core.grids import DIMS, Array, Grid
+from afbf.core.lengths import in_metres
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,11 +62,7 @@ def oriented(data: Any, ndim: int) -> xr.DataArray:
         raise AFBFError(f"The data must be real numbers, not {array.dtype} values.")
     if array.ndim < ndim:
         raise AFBFError(f"The data must have at least {ndim} dimensions, not {array.ndim}.")
-    if not set(dims) <= set(array.dims):
-        renamed = dict(zip(array.dims[-ndim:], dims, strict=True))
-        array = array.drop_vars([d for d in dims if d in array.coords and d not in renamed])
-        array = array.rename({old: new for old, new in renamed.items() if old != new})
-    array = array.transpose(..., *dims)
+    array = _with_named_axes(array, dims).transpose(..., *dims)
     for dim in dims:
         step = _step(array, dim)
         if step is not None and (step > 0) == (dim == "y"):
@@ -70,13 +70,58 @@ def oriented(data: Any, ndim: int) -> xr.DataArray:
     return array
 
 
+def _with_named_axes(array: xr.DataArray, dims: tuple[str, ...]) -> xr.DataArray:
+    """Dimensions such as lon and lat, or col and row, become x and y. Others go by position."""
+    known: dict[str, Hashable] = {dim: dim for dim in dims if dim in array.dims}
+    if len(known) < len(dims):
+        # Names for z are left out, since "height" and "depth" also name a picture's sides.
+        known = axes.named_axes(array, dims[-2:] if len(dims) > 1 else ()) | known
+        known = known if {"x", "y"} <= set(known) else {}
+    others = [dim for dim in array.dims if dim not in known.values()]
+    sources = {axis: known[axis] if axis in known else others.pop() for axis in dims[::-1]}
+    coords = {}
+    for axis, dim in sources.items():
+        own = axes.coordinate_along(array, dim)
+        if own is not None and own.size > 1 and len(dims) > 1 and axis != "z":
+            found = axes.positions(axis, own, own.values)
+            is_angle = found.attrs["units"] in axes.DEGREES.values()
+            if is_angle or own.name != dim or not np.array_equal(found, own):
+                coords[axis] = found
+    renamed = {old: new for new, old in sources.items() if old != new}
+    array = array.drop_vars([d for d in dims if d in array.coords and d not in sources.values()])
+    array = array.rename(renamed) if renamed else array
+    return array.assign_coords(coords) if coords else array
+
+
 def pixel_size(array: xr.DataArray, ndim: int) -> tuple[tuple[float, ...], str]:
-    """Spacing and units of an oriented array. Without coordinates the longest side spans 1."""
+    """Spacing and units of an oriented array. Without coordinates the longest side spans 1.
+
+    All steps are in the unit of x. Those of latitude and longitude become metres on the ground.
+    """
     dims = DIMS[ndim]
-    steps = [_step(array, dim) for dim in dims]
-    if None in steps:
+    steps = coordinate_steps(array, dims)
+    if not all(steps):
         return (1 / max(max(array.shape[-ndim:]) - 1, 1),) * ndim, "1"
-    return tuple(abs(step or 0.0) for step in steps), str(array["x"].attrs.get("units", "1"))
+    units = [axes.stated_unit(array[dim].attrs) or "1" for dim in dims]
+    if units[-2:] == [axes.DEGREES["y"], axes.DEGREES["x"]]:
+        steps[-2:], units[-2:] = _on_the_ground(steps[-2:], array["y"].values), ["m", "m"]
+    if target := in_metres(units[-1]):
+        steps = [s * ((in_metres(u) or target) / target) for s, u in zip(steps, units, strict=True)]
+    return tuple(steps), units[-1]
+
+
+def coordinate_steps(array: xr.DataArray, dims: Sequence[Any]) -> list[float]:
+    """The size of each coordinate's step in its own unit, and 0 where there is none."""
+    return [abs(_step(array, dim) or 0.0) for dim in dims]
+
+
+def _on_the_ground(steps: list[float], latitudes: Array) -> list[float]:
+    south, north = float(latitudes.min()), float(latitudes.max())
+    if not abs(south + north) < 180:
+        raise AFBFError("The latitudes lie beyond the poles. If they are lengths, name a unit.")
+    if caution := axes.stretch_caution(south, north):
+        warnings.warn(caution, AFBFWarning, stacklevel=2)
+    return np.multiply(steps, axes.metres_per_degree((south + north) / 2)).tolist()
 
 
 def with_coordinates(data: Any) -> xr.DataArray:

@@ -18,6 +18,7 @@ from afbf.estimators.base import (
     hurst_variables,
     verdict_variables,
 )
+from afbf.estimators.increments import as_increments
 from afbf.estimators.projections.variograms import of_rows
 from afbf.estimators.variations import Variations
 from afbf.models.base import Model, PlaneField
@@ -28,6 +29,8 @@ from afbf.simulators.base import Simulator
 _COARSER, _FEWEST_COARSE_POINTS = 4, 8
 #: They disagree if they are this many standard errors apart, and this much in H.
 _CLEAR_EVIDENCE, _NOTABLE_CHANGE = 3.5, 0.1
+#: Logs of how much likelier a signal is as increments than as a path: 1.6 times, and 20 times.
+_MAY_BE_INCREMENTS, _ARE_INCREMENTS = 0.5, 3.0
 
 
 @register("estimator", "quadratic_variations", label="Quadratic variations")
@@ -38,7 +41,8 @@ class QuadraticVariations(Estimator):
     More than two dilations are combined by least squares. An image is read row by row, which gives
     the least of h(θ) whatever the direction. A fit holds `hurst` with `_se`, `_lower` and `_upper`.
     Its `verdict` is "undetermined" if H is beyond the filter's reach, and "approximate" if longer
-    dilations give another H, as they do under noise or blur.
+    dilations give another H, as they do under noise or blur. It is "misfit" if the signal
+    looks like the increments of a path, such as fractional Gaussian noise.
 
     Parameters
     ----------
@@ -113,29 +117,40 @@ class QuadraticVariations(Estimator):
         if hurst >= order - 0.25:
             cautions.append(f"The signal is too smooth for a filter of order {order}; raise it.")
         verdict = "undetermined" if cautions else "good"
-        if not cautions and (caution := self._change_with_scale(signal, hurst, se)):
-            verdict, cautions = "approximate", [caution]
+        other = None if cautions else self._other_at_coarser_scale(signal, hurst, se)
+        if other is not None:
+            verdict = "approximate"
+            cautions = [
+                f"H changes with scale: it is {other:.2f} at {_COARSER} times these dilations. "
+                "Noise lowers H at short dilations and blur raises it, so use longer ones."
+            ]
+        evidence, summed = as_increments(signal, hurst, se)
+        # A path under noise can look like increments too, but its H rises with the scale.
+        if evidence > _MAY_BE_INCREMENTS and (other is None or other < hurst):
+            is_clear = evidence > _ARE_INCREMENTS
+            if verdict != "undetermined":
+                verdict, cautions = "misfit" if is_clear else "approximate", []
+            cautions.append(
+                f"These values {'look like' if is_clear else 'may be'} increments (a stationary "
+                f"noise with H near {summed:.2f}), not a path. If so, measure their cumulative sum."
+            )
         notes = [f"H was measured at dilations {', '.join(map(str, self.dilations))}."]
         return xr.Dataset(
             hurst_variables((), hurst, se) | verdict_variables(verdict, cautions, notes)
         )
 
-    def _change_with_scale(self, signal: Array, hurst: float, se: float) -> str:
-        """A caution if dilations a few times longer clearly disagree with the estimate."""
+    def _other_at_coarser_scale(self, signal: Array, hurst: float, se: float) -> float | None:
+        """H from dilations a few times longer, if that clearly disagrees with the estimate."""
         # Subsampling lengthens the dilations, and keeps the formula for the standard error.
         coarse = signal[::_COARSER]
         if len(coarse) < _FEWEST_COARSE_POINTS * self._variations.span:
-            return ""
+            return None
         try:
             other, other_se = self._variations.estimate(coarse, np.abs(signal).max())
         except AFBFError:
-            return ""
-        if abs(other - hurst) < max(_CLEAR_EVIDENCE * np.hypot(se, other_se), _NOTABLE_CHANGE):
-            return ""
-        return (
-            f"H changes with scale: it is {other:.2f} at {_COARSER} times these dilations. Noise "
-            "lowers H at short dilations and blur raises it, so use longer ones."
-        )
+            return None
+        agrees = abs(other - hurst) < max(_CLEAR_EVIDENCE * np.hypot(se, other_se), _NOTABLE_CHANGE)
+        return None if agrees else other
 
     def truth(self, model: Model) -> xr.DataArray:
         along_x = model.line_hurst([(1, 0, 0)] if model.ndim == 3 else [0.0])

@@ -1,5 +1,6 @@
 """Masks from outlines."""
 
+import itertools
 from typing import Any
 
 import numpy as np
@@ -41,7 +42,9 @@ def polygon_mask(image: Any, x: Any, y: Any) -> xr.DataArray:
     columns, rows = array["x"].values, array["y"].values
     # Each edge flips every pixel to the right of where it crosses a row.
     flips = np.zeros((len(rows), len(columns) + 1), dtype=bool)
-    for x0, y0, x1, y1 in zip(x, y, x[1:] + x[:1], y[1:] + y[:1], strict=True):
+    for ends in itertools.pairwise(zip(y + y[:1], x + x[:1], strict=True)):
+        # Sorted, so that an edge that is followed there and back rounds alike, and cancels.
+        (y0, x0), (y1, x1) = sorted(ends)
         crossed = np.flatnonzero((y0 > rows) != (y1 > rows))
         at = x0 + (rows[crossed] - y0) / (y1 - y0) * (x1 - x0)
         flips[crossed, np.searchsorted(columns, at)] ^= True

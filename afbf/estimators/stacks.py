@@ -11,6 +11,7 @@ import xarray as xr
 from afbf.core.descriptions import provenance
 from afbf.core.errors import AFBFError, AFBFWarning
 from afbf.core.grids import DIMS, Array
+from afbf.core.placement import laid_on, marked, placement_of
 from afbf.core.rasters import Raster, oriented, pixel_size
 from afbf.core.threads import serial_blas, thread_map
 from afbf.estimators.base import Estimator, Measurement
@@ -49,6 +50,13 @@ def source_attributes(array: xr.DataArray) -> dict[str, str]:
 
 def masked(data: Any, mask: Any, ndim: int) -> Any:
     """`data` with NaN wherever `mask` is False."""
+    if isinstance(mask, xr.DataArray) and {"placement", "stored_zero"} & set(mask.attrs):
+        mask = mask.copy(data=marked(mask))
+        if (placement := placement_of(mask)) is not None:
+            image = oriented(data, ndim)
+            first = image[(0,) * (image.ndim - ndim)]
+            inside = laid_on(first, mask.values, placement)
+            return image.where(xr.DataArray(inside, dims=first.dims))
     if isinstance(data, xr.DataArray) and isinstance(mask, xr.DataArray):
         try:
             mask = mask.sel({dim: data[dim] for dim in mask.indexes if dim in data.indexes})

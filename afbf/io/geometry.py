@@ -2,35 +2,23 @@
 
 import itertools
 import math
-import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from afbf.core.axes import metres_per_degree, stretch_caution
 from afbf.core.errors import AFBFError
 from afbf.core.grids import Array
-from afbf.core.lengths import METRES
+from afbf.core.lengths import METRES, length_unit
 
-_PREFIXES = {"kilo": "k", "": "", "deci": "d", "centi": "c", "milli": "m", "micro": "µ"}
-_PREFIXES |= {"nano": "n", "pico": "p"}
-# Keys are in lower case and Unicode's NFKC form, which turns the micro sign into a Greek mu.
-_SPELLINGS = {"um": "µm", "μm": "µm", "\\u00b5m": "µm", "micron": "µm", "inch": "in"}
-_SPELLINGS |= {"inches": "in", "å": "Å", "angstrom": "Å", "ångström": "Å", "foot": "ft"}
-_SPELLINGS |= {"feet": "ft"} | {
-    prefix + metre: f"{letter}m"
-    for prefix, letter in _PREFIXES.items()
-    for metre in ("meter", "metre")
-}
 _NO_UNIT = ("", "1", "none", "px", "pixel", "pixels")
 # What screens and plotting libraries stamp on a file whatever it shows.
 _STAMPED_DPI = (1, 72, 96, 100, 144)
-# The WGS 84 ellipsoid.
-_EQUATORIAL_RADIUS, _ECCENTRICITY_SQUARED = 6_378_137.0, 6.69437999014e-3
 # An angle of half a degree, well under the error of any direction that is fitted to an image.
 NEGLIGIBLE_ANGLE = math.radians(0.5)
-# As much as `core.rasters` lets the steps of a coordinate differ.
-_NEGLIGIBLE_STRETCH = 0.05
+# Points left out at random seldom fall as regularly as rounding does, once they are this many.
+_FEWEST_ROUNDED = 8
 
 
 @dataclass(frozen=True)
@@ -62,17 +50,6 @@ def not_understood(what: str, fallback: Scale | None = None) -> Scale:
         f"The file's pixel size is not understood ({what}), so {result}. "
         "Set it with pixel_size= and units=."
     )
-
-
-def length_unit(word: str) -> str | None:
-    """The usual symbol for a unit of length, or None if `word` is not one."""
-    word = unicodedata.normalize("NFKC", word).strip().lower()
-    return word if word in METRES else _SPELLINGS.get(word, _SPELLINGS.get(word.rstrip("s")))
-
-
-def in_metres(unit: str) -> float | None:
-    """The length of a unit, however it is spelt, or None if it is not a unit of length."""
-    return METRES.get(length_unit(unit) or "")
 
 
 def in_one_unit(
@@ -107,14 +84,6 @@ def from_density(x: float, y: float, *, per_inch: bool) -> Scale:
     return Scale((25.4 / y, 25.4 / x), "mm" if per_inch and not stamped else None)
 
 
-def metres_per_degree(latitude: float) -> tuple[float, float]:
-    """The ground length of a degree of latitude, and of longitude, at this latitude."""
-    angle = math.radians(latitude)
-    flattened = 1 - _ECCENTRICITY_SQUARED * math.sin(angle) ** 2
-    across = math.radians(_EQUATORIAL_RADIUS / math.sqrt(flattened))
-    return across * (1 - _ECCENTRICITY_SQUARED) / flattened, across * math.cos(angle)
-
-
 def from_degrees(steps: Sequence[float], south: float, north: float) -> Scale:
     """Ground distances at the middle of a grid with these steps of latitude and longitude."""
     middle = (south + north) / 2
@@ -122,13 +91,7 @@ def from_degrees(steps: Sequence[float], south: float, north: float) -> Scale:
         return not_understood("its latitudes lie beyond the poles")
     northward, eastward = metres_per_degree(middle)
     scale = Scale((float(steps[0] * northward), float(steps[1] * eastward)), "m")
-    edges = np.cos(np.radians([south, north])) / math.cos(math.radians(middle))
-    if (stretch := np.abs(edges - 1).max()) < _NEGLIGIBLE_STRETCH:
-        return scale
-    return scale.with_caution(
-        f"The grid spans {north - south:.3g}° of latitude, so its pixel width on the ground is "
-        f"off by up to {stretch:.0%}. Crop it to a narrower band, or project it first."
-    )
+    return scale.with_caution(text) if (text := stretch_caution(south, north)) else scale
 
 
 def from_map_grid(steps: Sequence[float], west: float, south: float, rows: int) -> Scale:
@@ -181,7 +144,27 @@ def aligned(values: Array, directions: Array) -> tuple[Array, Scale]:
 def from_positions(positions: Array, unit: str) -> Scale:
     """The scale of a profile's rising positions, which may have been rounded."""
     step = (positions[-1] - positions[0]) / (len(positions) - 1)
+    offsets = positions - positions[0] - step * np.arange(len(positions))
     # A point left out puts its neighbours half a step off or more. Dektak's rounding, a third.
-    if not np.abs(positions - positions[0] - step * np.arange(len(positions))).max() < 0.4 * step:
-        raise AFBFError("its points are not evenly spaced. Resample the profile at equal steps.")
+    if not (np.abs(offsets).max() < 0.4 * step or _is_rounding(positions, offsets)):
+        raise AFBFError(
+            "its points are not evenly spaced. Resample the profile at equal steps, or set "
+            "pixel_size= to take them as even."
+        )
     return from_axes([step], [unit], [positions[0]])
+
+
+def _is_rounding(positions: Array, offsets: Array) -> bool:
+    """Whether positions stray from a line by no more than their last digit explains."""
+    if not np.isfinite(positions).all() or not np.ptp(positions):
+        return False
+    # Numbers that are written to so many figures are coarsest where they are largest.
+    sizes = np.abs(positions)
+    top = math.floor(math.log10(sizes.max()))
+    largest = sizes[sizes >= 10.0**top]
+    digits = (10.0**power for power in range(top, top - 15, -1))
+    last = next((d for d in digits if np.allclose(largest / d, np.rint(largest / d), 0, 1e-6)), 0)
+    # A few points left out look the same, so the step must be uneven throughout.
+    gaps = np.diff(positions)
+    is_throughout = np.count_nonzero(np.abs(gaps - np.median(gaps)) > last / 2) >= _FEWEST_ROUNDED
+    return is_throughout and len(set(largest)) > 1 and np.abs(offsets).max() <= last

@@ -13,11 +13,15 @@ _LUMINANCE_WEIGHTS = (0.299, 0.587, 0.114)
 
 @dataclass(frozen=True, eq=False)
 class Picture:
-    """Values with row 0 on top, and what the file says about them."""
+    """Values with row 0 on top, and what the file says about them.
+
+    A scan has a `placement` in the patient, as `afbf.core.placement` explains.
+    """
 
     values: Array
     scale: Scale = field(default_factory=Scale)
     attrs: dict[str, str] = field(default_factory=dict)
+    placement: Array | None = None
 
 
 def printable(text: str) -> str:

@@ -14,6 +14,7 @@ from afbf.core.descriptions import provenance
 from afbf.core.errors import AFBFError, AFBFWarning
 from afbf.core.grids import DIMS, Array, labelled
 from afbf.core.lengths import quantity
+from afbf.core.placement import mirrored, placement_text
 from afbf.io.formats import identify
 from afbf.io.geometry import Scale, not_understood
 from afbf.io.picture import Picture, printable
@@ -22,6 +23,7 @@ from afbf.io.sentinels import without_sentinels
 from afbf.io.sources import Source, named_errors, opened, source_name
 
 _NAMES = {1: "profile", 2: "image", 3: "volume"}
+_WITH_PALETTES = ("BMP", "DICOM", "PNG", "TIFF")
 
 
 def read_image(
@@ -37,6 +39,7 @@ def read_image(
     decimal: str | None = None,
     layout: str | None = None,
     labels: str | None = None,
+    mirror_to: str | None = None,
 ) -> xr.DataArray:
     r"""Read a grey-level image or a height map.
 
@@ -71,6 +74,9 @@ def read_image(
     labels
         For a text matrix: whether numbers label its "rows" (in the first column), its "columns"
         (in the first row), "both" or "none". Detected by default.
+    mirror_to
+        For DICOM radiographs: "left" or "right". A view of the other side is mirrored, so that
+        directions compare. Regions are still counted in the file's own pixels.
 
     Returns
     -------
@@ -217,7 +223,10 @@ def _read(source: Source, name: str | None, request: Request) -> xr.DataArray:
         with opened(source) as stream:
             found = identify(stream, name)
             kind, picture = found.name, found.read(stream, request)
-    picture = _with_wanted_shape(picture, request)
+            if found.name in _WITH_PALETTES and _has_two_levels(picture.values):
+                stored = found.read(stream, replace(request, as_stored=True, cautions=[]))
+                picture = _with_stored_zero(picture, stored.values)
+    picture = _from_wanted_side(_with_wanted_shape(picture, request), request)
     values = without_sentinels(_storable(picture.values), request)
     scale = _completed(request.scale or picture.scale, values.ndim)
     origin = {"source": name, "page": request.page, "source_format": kind}
@@ -228,13 +237,30 @@ def _read(source: Source, name: str | None, request: Request) -> xr.DataArray:
     origin["warning"] = "\n".join(dict.fromkeys([*scale.cautions, *request.cautions])) or None
     attrs = {"long_name": _NAMES[values.ndim], "units": "1", **provenance(), **picture.attrs}
     attrs |= {key: str(value) for key, value in origin.items() if value is not None}
+    coords = _coordinates(values.shape, scale)
+    if picture.placement is not None and np.isfinite(picture.placement).all():
+        attrs["placement"] = placement_text(picture.placement, coords)
     return xr.DataArray(
         values,
         dims=DIMS[values.ndim],
-        coords=_coordinates(values.shape, scale),
+        coords=coords,
         name=_NAMES[values.ndim],
         attrs={key: printable(text) for key, text in attrs.items()},
     )
+
+
+def _has_two_levels(values: Array) -> bool:
+    """The first row settles it for most images, which spares them a pass over every pixel."""
+    parts = values.reshape(-1, values.shape[-1])[:1], values
+    return all(((own == own.min()) | (own == own.max())).all() for own in parts)
+
+
+def _with_stored_zero(picture: Picture, stored: Array) -> Picture:
+    """Note the grey in which a mask's zeros are shown, in case it is then used as a mask."""
+    zeros = picture.values[stored == 0]
+    if not zeros.size or not zeros[0]:
+        return picture
+    return replace(picture, attrs=picture.attrs | {"stored_zero": repr(float(zeros[0]))})
 
 
 def _with_wanted_shape(picture: Picture, request: Request) -> Picture:
@@ -255,6 +281,19 @@ def _with_wanted_shape(picture: Picture, request: Request) -> Picture:
             "Open it with read_image."
         )
     return picture
+
+
+def _from_wanted_side(picture: Picture, request: Request) -> Picture:
+    side = picture.attrs.get("view_side")
+    if request.mirror_to is None or side == request.mirror_to:
+        return picture
+    if side is None:
+        request.cautions.append("The file does not say which side it shows, and was not mirrored.")
+        return picture
+    attrs = picture.attrs | {"view_side": request.mirror_to, "mirrored_from": side}
+    values, placement = picture.values[..., ::-1], picture.placement
+    placement = None if placement is None else mirrored(placement, values.shape[-1])
+    return Picture(values, picture.scale, attrs, placement)
 
 
 def _storable(values: Array) -> Array:

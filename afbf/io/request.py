@@ -11,11 +11,13 @@ import numpy as np
 
 from afbf.core import checks
 from afbf.core.errors import AFBFError
-from afbf.io.geometry import Scale, length_unit
+from afbf.core.lengths import length_unit
+from afbf.io.geometry import Scale
 
 MOST_PIXELS = 100_000_000
 SEPARATORS = ("\t", ";", "|", ",", " ")
-_TEXT_OPTIONS = {
+_CHOICES = {
+    "mirror_to": ("left", "right"),
     "separator": SEPARATORS,
     "decimal": (".", ","),
     "layout": ("matrix", "xyz"),
@@ -39,6 +41,7 @@ class Request:
 
     `ndim` is 2 for an image and 3 for a volume. It is 2 for a profile too, with `profile` set:
     readers return whichever of the two they find. `scale` is the caller's own pixel size.
+    `as_stored` is for a mask, whose values count and not the colours that they are shown in.
     """
 
     ndim: int
@@ -51,6 +54,8 @@ class Request:
     missing: tuple[float, ...] | None = None
     scale: Scale | None = None
     profile: bool = False
+    as_stored: bool = False
+    mirror_to: str | None = None
     cautions: list[str] = field(default_factory=list)
 
     def __post_init__(self) -> None:
@@ -60,7 +65,7 @@ class Request:
             raise AFBFError(f"variable must be a name, not {checks.brief(self.variable)}.")
         if self.missing is not None:
             checks.set_fields(self, missing=checks.numbers("missing", self.missing))
-        for name, options in _TEXT_OPTIONS.items():
+        for name, options in _CHOICES.items():
             if getattr(self, name) is not None:
                 checks.choice(name, getattr(self, name), options)
 
@@ -123,7 +128,9 @@ class Request:
             cause = f"no numeric array {checks.brief(self.variable)}"
         raise _choose(cause, [f"{checks.brief(key)} ({sides(shapes[key])})" for key in fitting])
 
-    def channel(self, titles: Iterable[str], default: int | None) -> tuple[int, dict[str, str]]:
+    def channel(
+        self, titles: Iterable[str], default: int | None, things: str = "channels"
+    ) -> tuple[int, dict[str, str]]:
         """Which channel to read, and the attributes that name it and the others."""
         names, seen = [], Counter[str]()
         for title in titles:
@@ -134,8 +141,8 @@ class Request:
         elif self.variable is None and default is not None:
             chosen = default
         else:
-            absent = f"no channel {checks.brief(self.variable)}"
-            cause = f"{len(names)} channels" if self.variable is None else absent
+            absent = f"no {things[:-1]} {checks.brief(self.variable)}"
+            cause = f"{len(names)} {things}" if self.variable is None else absent
             raise _choose(cause, [checks.brief(name) for name in names])
         attrs = {"variable": names.pop(chosen)}
         if names:
@@ -215,3 +222,12 @@ def kept_elsewhere() -> AFBFError:
 def damaged(kind: str) -> AFBFError:
     """Only for a file whose format is known beyond doubt."""
     return AFBFError(f"the {kind} data is truncated or damaged. Copy or export the file again.")
+
+
+def beyond_library(kind: str, library: str, reason: str = "") -> AFBFError:
+    """For a failure that may as well be the library's as the file's."""
+    return AFBFError(
+        f"the {kind} data is truncated, or of a kind that {library} cannot read"
+        f"{f' ({reason})' * bool(reason)}. Copy the file again, or open it in Gwyddion and save "
+        "it as .gwy."
+    )

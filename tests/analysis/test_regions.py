@@ -101,7 +101,7 @@ def test_python_forms_mean_the_same():
         (lambda: Region("a", mask=np.zeros((3, 3))), "no pixel"),
         (lambda: regions_from_text("a: 1 2 3"), "is not a region"),
         (lambda: regions_from_text("a: 0 2 0 3\na: 0 4 0 4"), "its own name"),
-        (lambda: read_regions(b'{"format": 2, "regions": []}'), "Upgrade"),
+        (lambda: read_regions(b'{"format": 3, "regions": []}'), "Upgrade"),
         (lambda: read_regions(b'{"format": 1, "regions": [{"nom": 1}]}'), "not a file of regions"),
         (lambda: Region("a", mask=[[10**6, 10**6], [0, 10**12]]), "do not fill"),
         (lambda: read_regions(b"top;bottom;left;right\n0;2.000;0;9"), "plain digits"),

@@ -11,6 +11,8 @@ def no_unexpected_cautions():
     """A caution about a sound file is a fault too."""
     with warnings.catch_warnings():
         warnings.simplefilter("error", AFBFWarning)
+        # Every X3P and SDF file gets this one, which has a test of its own.
+        warnings.filterwarnings("ignore", ".*disagree on the direction of y")
         yield
 
 

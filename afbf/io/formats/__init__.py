@@ -17,7 +17,7 @@ from typing import BinaryIO
 
 from afbf.core.errors import AFBFError
 from afbf.io.picture import Picture
-from afbf.io.request import Request, damaged, needs_extra, unrecognised
+from afbf.io.request import Request, beyond_library, damaged, needs_extra, unrecognised
 
 FORMATS_IN_BRIEF = (
     "PNG, JPEG, TIFF, DICOM, NumPy, MATLAB, netCDF or text; "
@@ -33,6 +33,7 @@ class Format:
 
     A format is not `certain` if other files may match it too. When its reader fails, the file is
     then called unrecognised rather than damaged. `vendor_key` is SurfaceTopography's name for it.
+    A `library` is named in failures, if it is known to refuse some sound files.
     """
 
     name: str
@@ -41,6 +42,7 @@ class Format:
     reader: str
     certain: bool = True
     vendor_key: str | None = None
+    library: str | None = None
 
     def read(self, stream: BinaryIO, request: Request) -> Picture:
         module, function = self.reader.split(":")
@@ -62,6 +64,8 @@ class Format:
             raise needs_extra(self.name) from None
         except Exception as error:
             # Decoders meet a broken file with almost any kind of exception.
+            if self.certain and self.library:
+                raise beyond_library(self.name, self.library) from error
             raise (damaged(self.name) if self.certain else unrecognised()) from error
 
 
@@ -88,8 +92,9 @@ _FORMATS = {
         Format("MATLAB", "mat", rb"MATLAB 5\.0 MAT|.{124}(?:\0\x01IM|\x01\0MI)", "matlab:read_mat"),
         Format("netCDF", "nc nc4 h5 hdf5", rb"\x89HDF|CDF[\x01\x02]", "netcdf:read_netcdf"),
         Format("NIfTI", "nii", rb".{344}n[+i]1\x00|.{4}n[+i]2\x00\r\n", "volumes:read_nifti"),
-        Format("NRRD", "nrrd", rb"NRRD000\d", "volumes:read_nrrd"),
+        Format("NRRD", "nrrd", rb"NRRD000\d", "volumes:read_nrrd", library="pynrrd"),
         Format("Gwyddion", "gwy", rb"GWYP", "gwyddion:read_gwyddion"),
+        Format("Gwyddion GSF", "gsf", rb"Gwyddion Simple Field 1", "gwyddion:read_simple_field"),
         _vendor("al3d", "Alicona", "al3d", rb"AliconaImaging\x00"),
         _vendor("bcr", "BCR", "bcr bcrf", rb"fileformat = bcr|.{,3}f\0i\0l\0e\0f.{17}b\0c\0r"),
         _vendor("datx", "Zygo DATX", "datx"),
@@ -109,7 +114,7 @@ _FORMATS = {
         _vendor("plux", "Sensofar PLUX", "plux"),
         _vendor("poir", "Olympus POIR", "poir"),
         _vendor("ps", "Park TIFF", "tiff"),
-        _vendor("sdf", "ISO SDF", "sdf", rb"[ab]ISO-[12]\.0"),
+        _vendor("sdf", "ISO SDF", "sdf", rb"[ab](?:ISO|BCR|NIST?)-\d\.\d"),
         _vendor("sur", "Digital Surf", "sur", rb"DIGITAL SURF|DSCOMPRESSED"),
         _vendor("tmd", "TrueMap", "tmd", rb"Binary TrueMap Data File"),
         _vendor("vk", "Keyence VK", "vk3 vk4 vk6 vk7", rb"VK[3467].{,12}\x00"),
@@ -122,7 +127,7 @@ _FORMATS = {
         _vendor("plu", "Sensofar PLU", "plu apx", rb"\w{3} \w{3} [ :\d]{16}\s*\0", certain=False),
         _vendor("mnt", "Digital Surf Mountains", "mnt", certain=False),
         _vendor("nmm", "Nanomeasuring machine", "", certain=False),
-        _vendor("nms", "NanoFocus", "nms", certain=False),
+        _vendor("nms", "NanoFocus", "nms", rb"\x02\0\0\0\x01\0\0\0", certain=False),
         _vendor("qep", "Mahr MarWin", "qep", certain=False),
         Format("text", "txt csv tsv asc xyz dat", None, "text:read_text", certain=False),
     ]
@@ -139,7 +144,13 @@ _NOT_READ = [
     (rb"SIMPLE  = +T", "a FITS file. Convert it to TIFF"),
     (rb"ObjectType = Image", "a MetaImage file. Convert it to NIfTI or NRRD"),
     (rb":NANONIS_VERSION:", "a Nanonis file. Open it in Gwyddion and save it as .gwy"),
-    (rb"Gwyddion Simple Field|GWYO", "a Gwyddion file of another kind. Save it as .gwy"),
+    (rb"Gwyddion XYZ Field|GWYO", "a Gwyddion file of another kind. Save it as .gwy"),
+    (rb"ISO/TC 201 SPM", "an ISO 28600 file. Open it in Gwyddion and save it as .gwy"),
+    (
+        rb"# vtk DataFile|ply\s+format |OFF\s+\d|solid .*facet normal"
+        rb"|(?:[#gmo][^\n]*\n\s*)+v +[-\d]",
+        "a 3-D mesh. Export the height map, as .gwy, TIFF or a text matrix",
+    ),
     (rb"DSBB|DSRB", "a binary Surfer grid. Convert it to GeoTIFF"),
     (rb"CDF\x05", "a CDF-5 file. Convert it to netCDF-4"),
     (rb"\x0e\x03\x13\x01", "an HDF4 file. Convert it to netCDF-4"),
@@ -168,13 +179,14 @@ def identify(stream: BinaryIO, name: str | None) -> Format:
     for signature, cause in _NOT_READ:
         if re.match(signature, head, re.DOTALL):
             raise AFBFError(f"it is {cause}.")
-    if re.match(_BARE_DICOM, head):
-        return replace(_FORMATS["DICOM"], certain=_DICOM_UID_ROOT in head)
     # MATLAB 4 has no signature: it opens with a small 32-bit type code.
     if suffix == "mat" and b"\0\0" in head[:4]:
         return replace(_FORMATS["MATLAB"], certain=False)
     if b"\0" in head:
         matches += [f for f in _FORMATS.values() if not f.certain and suffix in f.suffixes.split()]
+    # Its pattern is the weakest, so without a DICOM identifier any other match goes first.
+    if re.match(_BARE_DICOM, head) and (_DICOM_UID_ROOT in head or not matches):
+        return replace(_FORMATS["DICOM"], certain=_DICOM_UID_ROOT in head)
     return matches[0] if matches else _FORMATS["text"]
 
 
@@ -208,7 +220,7 @@ def _format_in_zip(stream: BinaryIO) -> Format:
         raise damaged("ZIP") from None
     for pattern, key in [
         (r".*\.npy", "NPZ"),
-        (r"(?:.*/)?main\.xml", "x3p"),
+        (r"(?:.*[/\\])?main\.xml", "x3p"),
         (r"index\.xml", "plux"),
         (r".*\.oir", "poir"),
         (r".*\.prf", "qep"),

@@ -11,7 +11,7 @@ from PIL import BmpImagePlugin, Image, JpegImagePlugin, PngImagePlugin, PpmImage
 
 from afbf.core.errors import AFBFError
 from afbf.core.grids import Array
-from afbf.io.geometry import Scale, from_density
+from afbf.io.geometry import Scale, from_density, in_one_unit
 from afbf.io.picture import Picture, luminance, upright, with_gaps
 from afbf.io.records import recorded_attrs, recorded_scale
 from afbf.io.request import Request
@@ -36,12 +36,13 @@ def read_png(stream: BinaryIO, request: Request) -> Picture:
         frames = []
         for page in pages:
             image.seek(page)
-            frames.append(_grey(image))
+            frames.append(_grey(image, request))
     values = np.stack(frames) if request.ndim == 3 else frames[0]
     attrs = recorded_attrs(image.info)
     if attrs and (depth, colour_type) == (16, 0) and "value_scale" in image.info:
         values = values * float(image.info["value_scale"]) + float(image.info["value_offset"])
-    scale = recorded_scale(image.info, values.shape) or _scale(image.info, "aspect")
+    scale = recorded_scale(image.info, values.shape) or _gwyddion_scale(image.info, values.shape)
+    scale = scale or _scale(image.info, "aspect")
     return upright(Picture(values, scale, attrs), image.getexif().get(_EXIF_ORIENTATION))
 
 
@@ -55,14 +56,14 @@ def read_jpeg(stream: BinaryIO, request: Request) -> Picture:
     request.pages(1, image.size[::-1])
     # A camera's resolution says how large to print, and Pillow's reading of it is a guess.
     info = image.info if image.info.get("jfif_unit") in (1, 2) else {**image.info, "dpi": None}
-    picture = Picture(_grey(image), _scale(info, "jfif_density"))
+    picture = Picture(_grey(image, request), _scale(info, "jfif_density"))
     return upright(picture, image.getexif().get(_EXIF_ORIENTATION))
 
 
 def read_bmp(stream: BinaryIO, request: Request) -> Picture:
     image = BmpImagePlugin.BmpImageFile(stream)
     request.pages(1, image.size[::-1])
-    return Picture(_grey(image), _scale(image.info, "aspect"))
+    return Picture(_grey(image, request), _scale(image.info, "aspect"))
 
 
 def read_pgm(stream: BinaryIO, request: Request) -> Picture:
@@ -71,8 +72,10 @@ def read_pgm(stream: BinaryIO, request: Request) -> Picture:
     return Picture(np.asarray(image, dtype=np.uint8 if image.mode == "L" else np.uint16))
 
 
-def _grey(image: Image.Image) -> Array:
+def _grey(image: Image.Image, request: Request) -> Array:
     image.load()
+    if request.as_stored and image.mode == "P":
+        return np.asarray(image)
     clear = image.info.get("transparency")
     if image.mode.startswith("I"):
         values = np.asarray(image, dtype=np.uint16)
@@ -94,6 +97,14 @@ def _deep_colour(stream: BinaryIO, frames: int) -> Array:
     pixels = imagecodecs.png_decode(stream.read())
     stream.seek(position)
     return luminance(pixels)
+
+
+def _gwyddion_scale(info: dict[Any, Any], shape: tuple[int, ...]) -> Scale | None:
+    """Gwyddion's 16-bit export gives the sides of the whole scan in text chunks."""
+    if not {"Gwy::XReal", "Gwy::YReal"} <= set(info):
+        return None
+    steps = [float(info[f"Gwy::{a}Real"]) / n for a, n in zip("YX", shape[-2:], strict=True)]
+    return in_one_unit(steps, [info.get("Gwy::XYUnit", "")] * 2)
 
 
 def _scale(info: dict[Any, Any], aspect_key: str) -> Scale:

@@ -6,8 +6,9 @@ from typing import Any, BinaryIO
 import numpy as np
 from gwyfile.objects import GwyObject
 
+from afbf.core.lengths import length_unit
 from afbf.io.formats import Format
-from afbf.io.geometry import Scale, in_one_unit, length_unit
+from afbf.io.geometry import Scale, from_axes, in_one_unit
 from afbf.io.picture import Picture, with_gaps
 from afbf.io.request import Request, check_size, damaged
 from afbf.io.sources import whole
@@ -76,3 +77,17 @@ def _unit(field: Any, axes: str) -> str:
 def _scale(field: Any) -> Scale:
     steps = [abs(field.get(f"{axis}real", 1.0)) / field[f"{axis}res"] for axis in "yx"]
     return in_one_unit(steps, [_unit(field, "xy")] * 2)
+
+
+def read_simple_field(stream: BinaryIO, request: Request) -> Picture:
+    """GSF: lines of "name = value", NULs up to a multiple of 4 bytes, then floats from the top."""
+    data = whole(stream).getvalue()
+    end = data.index(b"\0")
+    header = dict(re.findall(r"(\w+)[ \t]*=[ \t]*(.*\S)", data[:end].decode(errors="replace")))
+    shape = int(header["YRes"]), int(header["XRes"])
+    request.pages(1, shape)
+    values = np.frombuffer(data, "<f4", shape[0] * shape[1], end // 4 * 4 + 4).reshape(shape)
+    steps = [float(header.get(f"{a}Real", n)) / n for a, n in zip("YX", shape, strict=True)]
+    scale = from_axes(steps, [header.get("XYUnits", "") * ("XReal" in header)] * 2, ())
+    unit = header.get("ZUnits", "")
+    return Picture(values, scale, {"units": length_unit(unit) or unit or "1"})

@@ -1,6 +1,6 @@
 """The files of AFMs, interferometers and profilometers, through SurfaceTopography."""
 
-import struct
+import io
 import zipfile
 from typing import Any, BinaryIO
 
@@ -9,38 +9,35 @@ from SurfaceTopography import open_topography
 from SurfaceTopography.Exceptions import ReadFileError, UnsupportedFormatFeature
 
 from afbf.core.errors import AFBFError
-from afbf.io.formats import Format
-from afbf.io.geometry import Scale, from_positions, in_one_unit, length_unit
+from afbf.core.lengths import length_unit
+from afbf.io.formats import Format, vendors
+from afbf.io.geometry import Scale, from_positions, in_one_unit
 from afbf.io.picture import Picture
-from afbf.io.request import Request, damaged, profile_error
+from afbf.io.request import Request, beyond_library, profile_error
 from afbf.io.sources import check_unpacked, whole
-
-# SurfaceTopography puts each format's top row first, as Gwyddion shows it. It leaves those of
-# ISO 25178 as stored, and their frame is right-handed, so that their first row is the bottom.
-_BOTTOM_ROW_FIRST = ("x3p", "sdf")
-_SIGNS_OF_TRUNCATION = ("truncated", "not large enough")
 
 
 def read_instrument(stream: BinaryIO, request: Request, kind: Format) -> Picture:
     content = _checked_container(whole(stream), kind)
     try:
-        return _picture(open_topography(content, format=kind.vendor_key), request, kind)
+        data = content.getvalue() if isinstance(content, io.BytesIO) else b""
+        if mend := vendors.BEFORE.get(kind.vendor_key):
+            content = io.BytesIO(mend(data))
+        picture = _picture(open_topography(content, format=kind.vendor_key), request)
+        correct = vendors.AFTER.get(kind.vendor_key)
+        return correct(picture, data, request) if correct else picture
     except (AFBFError, MemoryError):
         raise
     except UnsupportedFormatFeature as error:
-        raise AFBFError(f"this kind of {kind.name} file is not read. {error}") from None
+        raise AFBFError(
+            f"SurfaceTopography does not read this kind of {kind.name} file. {error}"
+        ) from None
     except Exception as error:
-        is_cut = isinstance(error, struct.error | EOFError | zipfile.BadZipFile)
         if not kind.certain:
             raise
-        if is_cut or any(sign in str(error) for sign in _SIGNS_OF_TRUNCATION):
-            raise damaged(kind.name) from None
         # The library also calls a file corrupt when it is only of a version that it does not know.
-        reason = f" ({str(error)[:120].rstrip('.')})" if isinstance(error, ReadFileError) else ""
-        raise AFBFError(
-            f"SurfaceTopography cannot open this {kind.name} file{reason}. "
-            "Unless it is truncated, open it in Gwyddion and save it as .gwy, or export it as text."
-        ) from None
+        reason = str(error)[:120].rstrip(".") if isinstance(error, ReadFileError) else ""
+        raise beyond_library(kind.name, "SurfaceTopography", reason) from None
 
 
 def _checked_container(content: BinaryIO, kind: Format) -> Any:
@@ -56,7 +53,7 @@ def _checked_container(content: BinaryIO, kind: Format) -> Any:
     return content
 
 
-def _picture(reader: Any, request: Request, kind: Format) -> Picture:
+def _picture(reader: Any, request: Request) -> Picture:
     channels = reader.channels
     wanted = [own for own in channels if (own.dim == 1) == request.profile] or channels
     index, attrs = request.height_channel([(own.name, _units(own)[1]) for own in wanted])
@@ -68,14 +65,12 @@ def _picture(reader: Any, request: Request, kind: Format) -> Picture:
         raise AFBFError("its points do not lie on a regular grid. Resample them on one.")
     sizes = channel.physical_sizes
     surface = channel.topography(physical_sizes=None if sizes else channel.nb_grid_pts)
-    # The library's arrays are (x, y).
+    # The library's arrays are (x, y), with the row that Gwyddion shows on top first.
     values = np.ma.filled(surface.heights().astype(float), np.nan).T
-    if kind.vendor_key in _BOTTOM_ROW_FIRST and values.ndim == 2:
-        values = values[::-1]
     if values.ndim == 1 and not request.profile:
         raise profile_error(len(values))
     if not surface.is_uniform:
-        return Picture(values, from_positions(surface.positions(), lateral), attrs)
+        return Picture(values, request.scale or from_positions(surface.positions(), lateral), attrs)
     steps = np.ravel(surface.pixel_size)[::-1].tolist()
     return Picture(values, in_one_unit(steps, [lateral] * len(steps)) if sizes else Scale(), attrs)
 

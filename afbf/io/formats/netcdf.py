@@ -2,7 +2,7 @@
 
 import io
 import re
-from collections.abc import Hashable, Mapping
+from collections.abc import Mapping
 from contextlib import ExitStack
 from dataclasses import replace
 from typing import Any, BinaryIO
@@ -11,25 +11,17 @@ import h5py
 import numpy as np
 import xarray as xr
 
+from afbf.core.axes import DEGREES, coordinate_along, named_axes, positions, stated_unit
 from afbf.core.errors import AFBFError
 from afbf.core.grids import DIMS, Array
-from afbf.core.rasters import oriented, pixel_size
+from afbf.core.lengths import in_metres
+from afbf.core.rasters import coordinate_steps, oriented
 from afbf.io.formats.hdf5 import CheckedStream, datasets
-from afbf.io.geometry import Scale, from_axes, from_degrees, in_metres, length_unit, not_understood
+from afbf.io.geometry import Scale, from_axes, from_degrees, not_understood
 from afbf.io.picture import Picture, rescaled, with_gaps
 from afbf.io.records import recorded_attrs
 from afbf.io.request import Request, check_real, check_size
 
-_ROWS = ("row", "rows", "line")
-_LONGITUDES = ("lon", "longitude", "grid_longitude", "degrees_east", "degree_east", "degrees_e")
-_LATITUDES = ("lat", "latitude", "grid_latitude", "degrees_north", "degree_north", "degrees_n")
-# What a coordinate's `axis`, `standard_name`, `units` or own name may be, in lower case.
-_AXIS_NAMES = {
-    "x": ("x", "nx", "projection_x_coordinate", "easting", "col", "cols", "column", "columns"),
-    "y": ("y", "ny", "projection_y_coordinate", "northing", *_ROWS, *_LATITUDES),
-    "z": ("z", "nz", "altitude", "height", "depth"),
-}
-_AXIS_NAMES["x"] += _LONGITUDES
 # What netCDF writes where nothing was stored (NC_FILL_* in netcdf.h). Bytes have no such value.
 _DEFAULT_FILLS = {"f4": 9.969209968386869e36, "f8": 9.969209968386869e36, "i2": -32767}
 _DEFAULT_FILLS |= {"u2": 65535, "i4": 1 - 2**31, "u4": 2**32 - 1, "i8": 2 - 2**63, "u8": 2**64 - 2}
@@ -51,7 +43,8 @@ def read_netcdf(stream: BinaryIO, request: Request) -> Picture:
         array, shared = arrays[name]
         check_real(array.dtype)
         recorded = recorded_attrs({**shared, **array.attrs})
-        attrs = {key: str(array.attrs[key]) for key in ("long_name", "units") if key in array.attrs}
+        described = {"long_name": array.attrs.get("long_name"), "units": stated_unit(array.attrs)}
+        attrs = {key: str(text) for key, text in described.items() if text}
         chosen = _selected(array, request)
         # afbf's files have no unwritten pixels, and plain HDF5 has no default fill.
         may_be_unwritten = not recorded and not str(array.dims[0]).startswith("phony_dim")
@@ -95,23 +88,6 @@ def _unusual_layout() -> AFBFError:
     return AFBFError("its variables are laid out in a way that is not read. Save the array alone.")
 
 
-def _coordinate(array: xr.DataArray, dim: Hashable) -> xr.DataArray | None:
-    """A dimension's numeric coordinate, which CF allows to have a name of its own."""
-    along = [own for own in array.coords.values() if own.dims == (dim,) and own.dtype.kind in "fiu"]
-    along.sort(key=lambda own: own.name != dim)
-    return next((own for own in along if own.name == dim or _axis_named(_names(own))), None)
-
-
-def _names(coordinate: xr.DataArray) -> list[str]:
-    """What a coordinate is called, the most telling first."""
-    declared = [coordinate.attrs.get(key, "") for key in ("axis", "standard_name", "units")]
-    return [str(name).lower() for name in (*declared, coordinate.name)]
-
-
-def _axis_named(names: list[str]) -> str | None:
-    return next((axis for name in names for axis in _AXIS_NAMES if name in _AXIS_NAMES[axis]), None)
-
-
 def _selected(array: xr.DataArray, request: Request) -> xr.DataArray:
     """The wanted values, oriented. Axes without a telling name go by position."""
     if len(set(array.dims)) < array.ndim:
@@ -119,11 +95,7 @@ def _selected(array: xr.DataArray, request: Request) -> xr.DataArray:
     if request.ndim == 3 and "sample" in array.dims and array.ndim == 3:
         raise AFBFError("it holds a batch of images, not a volume. Open it with read_image.")
     axes = DIMS[1 if array.ndim == 1 else request.ndim]
-    coordinates = {dim: _coordinate(array, dim) for dim in array.dims}
-    named = {}
-    for dim, own in coordinates.items():
-        if (axis := _axis_named([*([] if own is None else _names(own)), str(dim).lower()])) in axes:
-            named[axis] = dim
+    named = named_axes(array, axes)
     others = [dim for dim in array.dims if dim not in named.values()]
     others.sort(key=lambda dim: array.sizes[dim] > 1)
     order = [
@@ -135,28 +107,11 @@ def _selected(array: xr.DataArray, request: Request) -> xr.DataArray:
     chosen = array.isel(dict(zip(others, index, strict=True))).variable.load()
     chosen = chosen.transpose(*order[::-1])
     coords = {
-        axis: _positions(axis, own)
+        axis: positions(axis, own, _unpacked(own.values, own.attrs, False))
         for axis, dim in zip(axes, chosen.dims, strict=True)
-        if (own := coordinates[dim]) is not None
+        if (own := coordinate_along(array, dim)) is not None
     }
     return oriented(xr.DataArray(chosen.values, dims=axes, coords=coords), len(axes))
-
-
-def _positions(axis: str, coordinate: xr.DataArray) -> xr.Variable:
-    """A coordinate that rises to the right or upwards, with "degree" as the unit of an angle."""
-    values = _unpacked(coordinate.values, coordinate.attrs, False).astype(float)
-    even = np.linspace(values[0], values[-1], len(values))
-    # Single precision cannot hold the steps of a fine grid that lies far from its origin.
-    if coordinate.dtype == "f4" and np.allclose(values, even, rtol=2 * np.finfo("f4").eps, atol=0):
-        values = even
-    unit, names = str(coordinate.attrs.get("units", "")), _names(coordinate)
-    is_geographic = bool({*_LONGITUDES, *_LATITUDES} & set(names)) and not length_unit(unit)
-    if names[-1] in _ROWS:
-        values = values.max() - values
-    elif is_geographic:
-        angles = np.degrees(values) if unit.startswith("rad") else values
-        values, unit = np.unwrap(angles, period=360), "degree"
-    return xr.Variable(axis, values, {"units": unit})
 
 
 def _unpacked(stored: Array, attrs: Mapping[Any, Any], may_be_unwritten: bool) -> Array:
@@ -188,8 +143,8 @@ def _scale(array: xr.DataArray) -> Scale | None:
     if not set(array.dims[-2:]) <= set(array.coords) or min(array.shape) < 2:
         return None
     dims = [dim for dim in array.dims if dim in array.coords]
-    steps, units = pixel_size(array, len(dims))[0], [array[dim].attrs["units"] for dim in dims]
-    if units[-2:] != ["degree"] * 2:
+    steps, units = coordinate_steps(array, dims), [array[dim].attrs["units"] for dim in dims]
+    if units[-2:] != [DEGREES["y"], DEGREES["x"]]:
         return from_axes(steps, units, [float(array[dim].min()) for dim in dims])
     ground = from_degrees(steps[-2:], float(array["y"].min()), float(array["y"].max()))
     if len(dims) == 3 and (metres := in_metres(units[0])):

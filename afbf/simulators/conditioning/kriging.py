@@ -1,6 +1,7 @@
 """One model, grid and set of sites, ready to krige any values."""
 
 import numpy as np
+from scipy import spatial
 
 from afbf.core.grids import Array
 from afbf.core.threads import thread_map
@@ -20,6 +21,13 @@ _PROBES = 64
 #: This many data give their scale to about 10 %, so chance never puts it off by this factor.
 _FEWEST_TO_JUDGE = 50
 _WRONG_SCALE = 3.0
+#: Two sites nearly coincide if they are this share of the usual distance between sites apart.
+_NEARLY_COINCIDENT = 0.2
+#: Chance makes one of 10,000 sites miss its prediction by this many standard deviations once in
+#: 200 data sets. Only the sites with the largest weights are tried.
+_CLEAR_MISS, _MOST_SUSPECTS = 5.0, 16
+#: The median of |z| for a standard normal z, and the fewest data whose median is worth taking.
+_MEDIAN_MISS, _FEWEST_FOR_MEDIAN = 0.6745, 10
 
 
 class Kriging:
@@ -52,10 +60,49 @@ class Kriging:
         return images
 
     def warning(self) -> str:
+        """Cautions about data that the model does not expect, one a line."""
+        whitened = self.solver.whitened(self.observed.values)
+        return "\n".join(filter(None, [self._conflict(whitened), self._wrong_scale(whitened)]))
+
+    def _conflict(self, whitened: Array) -> str:
+        """A caution if two nearly coincident points disagree, which forces a steep slope."""
+        sites, values = self.observed.sites, self.observed.values
+        reach = _NEARLY_COINCIDENT * np.sqrt(self.observed.frame.size / len(sites))
+        if not isinstance(self.solver, DenseSolver) or len(sites) < 2:
+            return ""
+        distances, nearest = (own[:, 1] for own in spatial.KDTree(sites).query(sites, 2))
+        close, weights = np.flatnonzero(distances < reach), self.solver.solve(values)[0]
+        # A site's weight, over this norm, is how far it lies from what all the others predict.
+        misses = {
+            k: abs(weights[k]) / np.linalg.norm(self.solver.whitened(np.arange(len(sites)) == k))
+            for k in close[np.argsort(-np.abs(weights[close]))[:_MOST_SUSPECTS]]
+        }
+        # The kriged mean does not depend on the model's scale, so too large a one excuses nothing.
+        usual = (
+            np.median(np.abs(whitened)) / _MEDIAN_MISS if len(sites) >= _FEWEST_FOR_MEDIAN else 1
+        )
+        worst = max(misses, key=lambda k: misses[k], default=None)
+        if worst is None or self._is_averaged(worst, nearest[worst]):
+            return ""
+        if not misses[worst] > _CLEAR_MISS * min(max(2 * usual, 1e-6), 1):
+            return ""
+        return (
+            f"The points at {self.observed.place(worst)} and {self.observed.place(nearest[worst])} "
+            f"nearly coincide, and differ by {abs(values[worst] - values[nearest[worst]]):.3g}, "
+            "far more than the model allows. That can throw the field around them out of range. "
+            "Average such points, or give the measurement's noise."
+        )
+
+    def _is_averaged(self, *pair: int) -> bool:
+        """Whether the noise so outweighs the field between two sites that kriging averages them."""
+        sites = self.observed.sites[list(pair)]
+        variogram = np.ptp(self.covariance.between(sites, sites))
+        return bool(self.observed.noise_variance[list(pair)].mean() > 100 * variogram)
+
+    def _wrong_scale(self, whitened: Array) -> str:
         """A caution if the data's fine detail is far from the size that the model gives it."""
-        values = self.observed.values
-        ratio = np.sqrt(np.mean(self.solver.whitened(values) ** 2))
-        if len(values) < _FEWEST_TO_JUDGE or 1 / _WRONG_SCALE < ratio < _WRONG_SCALE:
+        ratio = np.sqrt(np.mean(whitened**2))
+        if len(whitened) < _FEWEST_TO_JUDGE or 1 / _WRONG_SCALE < ratio < _WRONG_SCALE:
             return ""
         return (
             f"The data vary {ratio:.2g} times as much as the model and the noise predict, so the "

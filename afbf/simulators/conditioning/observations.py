@@ -48,6 +48,14 @@ class Observations:
         """Which sites are nodes that were measured without noise."""
         return self.on_grid & (self.noise_variance == 0)
 
+    def place(self, index: int) -> str:
+        """Where a site lies, in the data's coordinates."""
+        y, x = (
+            np.interp(along, np.arange(self.frame.sizes[dim]), self.frame[dim])
+            for dim, along in zip("yx", self.sites[index], strict=True)
+        )
+        return f"({x:.12g}, {y:.12g})"
+
     def impose(self, images: Array) -> Array:
         """Give the exact sites their values, which kriging misses by the solver's tolerance."""
         rows, columns = self.nodes(self.exact)
@@ -122,10 +130,9 @@ def _of_points(data: tuple[Any, ...], grid: Grid, origin: Any, noise: Any) -> Ob
     sites = np.where(np.abs(sites - np.rint(sites)) < _SAME_SITE, np.rint(sites), sites)
     if outside := np.count_nonzero(((sites < 0) | (sites > np.subtract(grid.shape, 1))).any(1)):
         raise AFBFError(
-            f"{outside:,} of the points lie outside the grid, which spans x from {corner[0]:g} to "
-            f"{axes['x'][-1]:g} and y from {corner[1]:g} to {axes['y'][0]:g}. They span x from "
-            f"{x.min():g} to {x.max():g} and y from {y.min():g} to {y.max():g}: set origin, "
-            "spacing and shape to cover them."
+            f"{outside:,} of the points lie outside the grid, which spans {_span(axes['x'], 'x')} "
+            f"and {_span(axes['y'], 'y')}. They span {_span(x, 'x')} and {_span(y, 'y')}: set "
+            "origin, spacing and shape to cover them."
         )
     if (sites == np.rint(sites)).all():
         sites = sites.astype(np.intp)
@@ -142,6 +149,11 @@ def _of_points(data: tuple[Any, ...], grid: Grid, origin: Any, noise: Any) -> Ob
     )
     merged = _merge_repeats(sites, values, _noise_variance(noise, known))
     return Observations(*merged, (grid.spacing, grid.spacing), frame)
+
+
+def _span(values: Array, axis: str) -> str:
+    """Twelve digits show a millimetre in a map's coordinates, and hide the rounding of a sum."""
+    return f"{axis} from {values.min():.12g} to {values.max():.12g}"
 
 
 def _check_size(grid: Grid) -> None:

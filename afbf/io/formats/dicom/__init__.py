@@ -1,4 +1,4 @@
-"""DICOM, through pydicom. Only the tags that describe pixels are ever looked at.
+"""DICOM, through pydicom. Only the tags that describe pixels and their place are ever looked at.
 
 `geometry` orders and spaces the frames, `decoding` gives a frame's stored values, and this module
 turns those into grey levels.
@@ -20,7 +20,14 @@ from afbf.core.errors import AFBFError
 from afbf.core.grids import Array
 from afbf.io.formats import Format
 from afbf.io.formats.dicom.decoding import decoded_frame, frame_count
-from afbf.io.formats.dicom.geometry import Frame, pixel_scale, volume_scale, volumes_in
+from afbf.io.formats.dicom.geometry import (
+    Frame,
+    pixel_scale,
+    placement,
+    view_side,
+    volume_scale,
+    volumes_in,
+)
 from afbf.io.geometry import Scale
 from afbf.io.picture import Picture, inverted, luminance, rescaled, with_gaps
 from afbf.io.request import Request, check_size, unrecognised
@@ -40,11 +47,11 @@ def read_dicom(stream: BinaryIO, request: Request) -> Picture:
     if request.ndim == 2:
         (page,) = request.pages(frame_count(header), (header.Rows, header.Columns))
         frame = Frame(_with_pixels(stream), page)
-        return _picture(_grey(frame), frame, pixel_scale(frame))
+        return _picture(_grey(frame, request), [frame], pixel_scale(frame))
     frames, scale = _chosen_volume([_frames(header)], request)
     dataset = _with_pixels(stream)
-    values = np.stack([_grey(replace(frame, dataset=dataset)) for frame in frames])
-    return _picture(values, frames[0], scale)
+    values = np.stack([_grey(replace(frame, dataset=dataset), request) for frame in frames])
+    return _picture(values, frames, scale)
 
 
 def read_dicom_files(files: dict[str, Format], request: Request) -> Picture:
@@ -65,7 +72,7 @@ def read_dicom_files(files: dict[str, Format], request: Request) -> Picture:
             return _with_pixels(stream)
 
     def grey(frame: Frame) -> Array:
-        return _grey(replace(frame, dataset=loaded(frame.path)))
+        return _grey(replace(frame, dataset=loaded(frame.path)), request)
 
     series: dict[tuple[int, str], list[Frame]] = defaultdict(list)
     for path in files:
@@ -78,7 +85,7 @@ def read_dicom_files(files: dict[str, Format], request: Request) -> Picture:
     with next(iter(files.values())).explaining_failures():
         frames, scale = _chosen_volume([series[key] for key in sorted(series)], request)
     slices = [from_file(frame.path, functools.partial(grey, frame)) for frame in frames]
-    return _picture(np.stack(slices), frames[0], scale)
+    return _picture(np.stack(slices), frames, scale)
 
 
 def _frames(header: Any, path: str = "") -> list[Frame]:
@@ -105,10 +112,13 @@ def _chosen_volume(series: list[list[Frame]], request: Request) -> tuple[list[Fr
     return frames, volume_scale(frames, request)
 
 
-def _picture(values: Array, frame: Frame, scale: Scale) -> Picture:
+def _picture(values: Array, frames: list[Frame], scale: Scale) -> Picture:
+    frame = frames[0]
     # Values that were inverted to make bright high are no longer Hounsfield units.
     is_hounsfield = frame.group(_RESCALE).get("RescaleType") == "HU" and not _is_negative(frame)
-    return Picture(values, scale, {"units": "HU"} if is_hounsfield else {})
+    attrs = {"units": "HU"} if is_hounsfield else {}
+    attrs |= {"view_side": side} if (side := view_side(frame)) else {}
+    return Picture(values, scale, attrs, placement(frames))
 
 
 def _is_negative(frame: Frame) -> bool:
@@ -150,11 +160,13 @@ def _check_deflated(stream: BinaryIO) -> None:
     check_unpacked(len(inflater.decompress(block)) for block in blocks)
 
 
-def _grey(frame: Frame) -> Array:
+def _grey(frame: Frame, request: Request) -> Array:
     dataset, rescale = frame.dataset, frame.group(_RESCALE)
     stored = decoded_frame(dataset, frame.index)
     if stored.ndim == 3:
         return luminance(stored)
+    if request.as_stored:
+        return stored
     if dataset.get("PhotometricInterpretation") == "PALETTE COLOR":
         return luminance(apply_color_lut(stored, dataset))
     if rescale.get("ModalityLUTSequence"):

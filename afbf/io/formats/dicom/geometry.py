@@ -19,6 +19,11 @@ _SPACING_TAGS = {
     "ImagePlanePixelSpacing": "PixelMeasuresSequence",
     "NominalScannedPixelSpacing": "PixelMeasuresSequence",
 }
+_MAGNIFICATION_TAGS = (
+    "EstimatedRadiographicMagnificationFactor",
+    "DistanceSourceToDetector",
+    "DistanceSourceToPatient",
+)
 _CENTIMETRES = 3
 # In millimetres: finer than the slices of any micro-CT scanner.
 _SAME_POSITION = 1e-4
@@ -55,13 +60,58 @@ class Frame:
 def pixel_scale(frame: Frame) -> Scale:
     tagged = [frame.numbers(sequence, tag, 2) for tag, sequence in _SPACING_TAGS.items()]
     stated = [steps for steps in (*tagged, _ultrasound_steps(frame.dataset)) if steps is not None]
+    at_detector = frame.numbers(_SPACING_TAGS["ImagerPixelSpacing"], "ImagerPixelSpacing", 2)
     for steps in stated:
         if (steps > 0).all():
+            # A Pixel Spacing that only repeats the detector's has not been calibrated either.
+            if at_detector is not None and np.allclose(steps, at_detector, rtol=1e-4, atol=0):
+                steps = steps / _magnification(frame)
             return Scale(tuple(steps.tolist()), "mm")
     if stated:
         return not_understood("it is not one pair of positive lengths")
     aspect = frame.numbers("FramePixelDataPropertiesSequence", "PixelAspectRatio", 2)
     return Scale(tuple(aspect.tolist())) if aspect is not None and (aspect > 0).all() else Scale()
+
+
+def _magnification(frame: Frame) -> float:
+    """How much larger a radiograph shows the patient, who lies between source and detector."""
+    factor, to_detector, to_patient = (
+        np.nan if (found := frame.numbers("XRayGeometrySequence", tag, 1)) is None else found[0]
+        for tag in _MAGNIFICATION_TAGS
+    )
+    ratio = to_detector / to_patient if to_patient > 0 else np.nan
+    return next((float(own) for own in (factor, ratio) if 1 <= own < np.inf), 1.0)
+
+
+def view_side(frame: Frame) -> str | None:
+    """The side, "left" or "right", whose usual radiograph this one is laid out like."""
+    dataset, anatomy = frame.dataset, frame.group("FrameAnatomySequence")
+    stated = anatomy.get("FrameLaterality") or dataset.get("ImageLaterality")
+    sides = {"L": ("left", "right"), "R": ("right", "left")}
+    if (own := sides.get(str(stated or dataset.get("Laterality")).strip().upper())) is None:
+        return None
+    # Some systems have mirrored one side already, which shows in the direction of the rows.
+    towards = str(np.ravel(dataset.get("PatientOrientation") or "")[0])[:1]
+    return {"A": "left", "P": "right", "R": own[1]}.get(towards, own[0])
+
+
+def placement(frames: list[Frame]) -> Array | None:
+    """Where these frames lie in the patient, if they say so."""
+    first, last = (
+        frame.numbers("PlanePositionSequence", "ImagePositionPatient", 3)
+        for frame in (frames[0], frames[-1])
+    )
+    scale = pixel_scale(frames[0])
+    if first is None or last is None or scale.units is None or _positions(frames) is None:
+        return None
+    across, down = _orientation(frames[0])
+    through = np.cross(across, down)
+    if "GridFrameOffsetVector" in frames[0].dataset:
+        offsets = np.array(frames[0].dataset.GridFrameOffsetVector, float)
+        first, last = (first + (offsets[frames[k].index] - offsets[0]) * through for k in (0, -1))
+    if len(frames) > 1:
+        through = (last - first) / (len(frames) - 1)
+    return np.array([through, down * scale.steps[0], across * scale.steps[1], first])
 
 
 def _ultrasound_steps(dataset: Any) -> Array | None:

@@ -1,9 +1,9 @@
 """Text files: a matrix, x y z columns or a profile, under any header.
 
-`encoding` gives the lines, `remarks` takes out columns of words, `dialect` finds the separator and
-the decimal mark, and `table` parses the numbers. A table is then a list of `points` (on a grid or a
-line) or a `matrix`, and its `header` may add a pixel size. The exports of mapping programs and of
-Gwyddion have a fixed form, which `exports` reads without guessing.
+`encoding` gives the lines, `dates` turns times into numbers, `remarks` takes out columns of words,
+`dialect` finds the separator and the decimal mark, and `table` parses the numbers. A table then
+holds `profiles`, the `points` of a grid or a `matrix`, and its `header` may add a pixel size. The
+exports of some programs have a fixed form, which `exports` reads without guessing.
 """
 
 import unicodedata
@@ -13,11 +13,18 @@ import numpy as np
 
 from afbf.core import checks
 from afbf.core.errors import AFBFError
+from afbf.io.formats.text.dates import with_elapsed_times
 from afbf.io.formats.text.encoding import PROBE_BYTES, decoded, encoding_of
-from afbf.io.formats.text.exports import esri_picture, gwyddion_picture, surfer_picture
+from afbf.io.formats.text.exports import (
+    esri_picture,
+    gwyddion_picture,
+    surfer_picture,
+    wyko_picture,
+)
 from afbf.io.formats.text.header import with_header
 from afbf.io.formats.text.matrix import matrix_picture
-from afbf.io.formats.text.points import points_picture, profile_picture
+from afbf.io.formats.text.points import points_picture
+from afbf.io.formats.text.profiles import profile_picture
 from afbf.io.formats.text.remarks import without_remarks
 from afbf.io.formats.text.table import parse_table
 from afbf.io.picture import Picture
@@ -33,6 +40,7 @@ def read_text(stream: BinaryIO, request: Request) -> Picture:
     picture = (
         esri_picture(lines, request)
         or surfer_picture(lines, request)
+        or wyko_picture(lines, request)
         or gwyddion_picture(lines, request)
         or _any_table(lines, request)
     )
@@ -48,9 +56,10 @@ def _lines(data: bytes) -> list[str]:
 
 
 def _any_table(lines: list[str], request: Request) -> Picture:
+    lines, time_unit = with_elapsed_times(lines)
     table = parse_table(without_remarks(lines, request), request)
     picture = (
-        profile_picture(table, request)
+        profile_picture(table, request, time_unit)
         or points_picture(table, request)
         or matrix_picture(table, request)
     )

@@ -1,4 +1,4 @@
-"""Text of a fixed form: ESRI's and Surfer's ASCII grids, and Gwyddion's export of a matrix."""
+"""Text of a fixed form: ESRI's and Surfer's ASCII grids, and Wyko's and Gwyddion's exports."""
 
 import re
 from dataclasses import replace
@@ -12,7 +12,7 @@ from afbf.io.formats.text.header import CHANNEL, EXTENTS, VALUE_UNIT, with_heade
 from afbf.io.formats.text.matrix import matrix_picture
 from afbf.io.formats.text.points import names_x_and_y
 from afbf.io.formats.text.table import parse_table
-from afbf.io.geometry import from_map_grid
+from afbf.io.geometry import Scale, from_map_grid, not_understood
 from afbf.io.picture import Picture, with_gaps
 from afbf.io.request import Request
 
@@ -54,6 +54,43 @@ def surfer_picture(lines: list[str], request: Request) -> Picture | None:
     return Picture(values, from_map_grid(steps, west, south, len(values)))
 
 
+def wyko_picture(lines: list[str], request: Request) -> Picture | None:
+    """None if this is not Wyko's export. Its values run up each column in turn, from the left."""
+    flags = re.match(r"Wyko ASCII Data File Format (\d)(\W)(\d)", lines[0])
+    if flags is None:
+        return None
+    dialect = Dialect(flags[2], "," if flags[2] != "," and "," in "".join(lines[-3:]) else ".")
+    start = next(k for k, line in enumerate(lines) if re.match(r"[-+.\d]|Bad|\W+(?:\d|$)", line))
+    # A line of the header is a name, a type code, a count of bytes and the value.
+    entries = [re.split(f"[{flags[2]}]+", own.strip(f" {flags[2]}")) for own in lines[:start]]
+    header = {" ".join(e[: 1 + (e[1:2] == ["Size"])]): e[-1].replace(",", ".") for e in entries}
+    columns, rows = int(header["X Size"]), int(header["Y Size"])
+    request.pages(1, (rows, columns))
+    # Formats 1 and 2 have a line for each point, which ends in its height.
+    kept = slice(rows) if flags[1] == "0" else slice(2, 3)
+    count = columns if flags[1] == "0" else columns * rows
+    body = [dialect.cells(line)[kept] for line in lines[start : start + count]]
+    heights = [dialect.number(cell) for cells in body for cell in cells]
+    if len(heights) != rows * columns or None in heights:
+        raise _other_count((rows, columns), len(heights) - heights.count(None))
+    values, attrs = np.reshape(np.array(heights), (columns, rows)).T[::-1], {"units": "nm"}
+    if flags[3] == "0" and "Wavelength" in header:
+        values = values * (float(header["Wavelength"]) / float(header.get("Mult", 1)))
+    elif flags[3] == "0":
+        attrs = {}
+    if "Pixel_size" not in header:
+        return Picture(values, not_understood("it has no Pixel_size"), attrs)
+    width = float(header["Pixel_size"])
+    return Picture(values, Scale((width * float(header.get("Aspect", 1)), width), "mm"), attrs)
+
+
+def _other_count(shape: tuple[int, int], count: int) -> AFBFError:
+    return AFBFError(
+        f"its header announces {shape[0]} × {shape[1]} values and it holds {count:,}. "
+        "It may be truncated: export it again, or correct the header."
+    )
+
+
 def _values(lines: list[str], shape: tuple[int, int], request: Request) -> Array | None:
     """The numbers of a body that has nothing else but blanks, or else None."""
     request.pages(1, shape)
@@ -63,10 +100,7 @@ def _values(lines: list[str], shape: tuple[int, int], request: Request) -> Array
         return None
     values = np.concatenate([[], *parts])
     if len(values) != shape[0] * shape[1]:
-        raise AFBFError(
-            f"its header announces {shape[0]} × {shape[1]} values and it holds {len(values):,}. "
-            "It may be truncated: export it again, or correct the header."
-        )
+        raise _other_count(shape, len(values))
     return values.reshape(shape)
 
 

@@ -7,7 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from afbf.core.errors import AFBFError
-from afbf.io.geometry import Scale, in_one_unit, length_unit, not_understood
+from afbf.core.lengths import length_unit
+from afbf.io.geometry import Scale, in_one_unit, not_understood
 from afbf.io.picture import Picture, with_gaps
 
 _NUMBER = r"[-+]?(?:\d+(?:[.,]\d+)?|\.\d+)(?:e[-+]?\d+)?"
@@ -29,10 +30,15 @@ VALUE_UNIT = (
     r"(?:value|data|z|height)[ _-]?units?|jednotky hodnot|(?:werte?)?einheiten|unités(?: de \w+)?"
     r"|unità valore|unidades de(?:l|l?os)? valor(?:es)?|единицы измерения|値の単位|값 단위"
 )
+LATERAL_UNIT = (
+    r"(?:lateral|x[ ,/]?y|scan|length)[ _-]?units?|jednotky rozměrů|unités latérales"
+    r"|unità laterali|unidades de laterais|единицы горизонтальных размеров|水平単位"
+)
+_UNIT_WORD = r"[(\[]?((?:micro|nano|milli)[ -]met\w+|\w+)"
 _COUNTS = {"y": r"h|nrows|rows|ny|y[ _-]?pixels", "x": r"w|ncols|columns|nx|x[ _-]?pixels"}
 _SIZE_WORDS = re.compile(
-    r"(?:\b(?:pixel|cell|scan)[ _]?(?:size|spacing|pitch|width|scale)|\bspacing|\bscale ?[xy]"
-    r"|\b[xy][ _-]?(?:scale|step|res(?:olution)?)\b|lateral res)[^\n]*\d"
+    r"(?:\b(?:pixel|cell|scan|surface)[ _]?(?:size|spacing|pitch|width|scale)|\bspacing"
+    r"|\bscale ?[xy]|\b[xy][ _-]?(?:scale|step|res(?:olution)?)\b|lateral res)[^\n]*\d"
     r"|(?:width|length|size|resolution|\bdx)[^\n]*\d ?(?:[ncmuμ]m|micron)",
     re.IGNORECASE,
 )
@@ -46,23 +52,44 @@ def unit_in(label: str) -> str:
     return _known_unit(found[1]) if found else ""
 
 
+def axis_units(header: list[str]) -> list[str]:
+    """The units that a header gives to y and to x on lines of their own, each "" if it has none."""
+    text = _header_text(header)
+    return [
+        _unit_after(text, rf"{axis}[ _-]?(?:axis[ _-]?)?units?|units?[ _-]?{axis}|{LATERAL_UNIT}")
+        for axis in "yx"
+    ]
+
+
+def _unit_after(text: str, key: str) -> str:
+    found = re.search(rf"\b(?:{key}){_BETWEEN}+{_UNIT_WORD}", text, re.IGNORECASE)
+    return _known_unit(found[1]) if found else ""
+
+
+def _header_text(header: list[str]) -> str:
+    return "\n".join(line[:500] for line in header)[:_LONGEST_HEADER]
+
+
 def _known_unit(word: str) -> str:
     """Only known units are passed on, since a header is free text."""
     return word if word in _OTHER_UNITS else length_unit(word) or ""
 
 
 def with_header(picture: Picture, header: list[str]) -> Picture:
-    text = "\n".join(line[:500] for line in header)[:_LONGEST_HEADER]
+    text = _header_text(header)
     values, attrs = picture.values, dict(picture.attrs)
     shape = (1, *values.shape)[-2:]
     _check_counts(text, shape)
     if missing := _entry(text, r"no[ _]?data(?:[ _]value)?|(?:missing|fill)[ _]value"):
         values = with_gaps(values, np.asarray(values == missing[0]))
-    unit = re.search(rf"\b(?:{VALUE_UNIT}){_BETWEEN}+(\w+)", text, re.I)
-    if unit and _known_unit(unit[1]):
-        attrs.setdefault("units", _known_unit(unit[1]))
+    units = axis_units(header)
+    if re.search(r"^# File Format = ASCII$.*^# Start of Data", text, re.MULTILINE | re.DOTALL):
+        # SPIP's lengths are in nanometres, and so are its heights unless it says otherwise.
+        units, text = [unit or "nm" for unit in units], f"{text}\nz-unit = nm"
+    if unit := _unit_after(text, VALUE_UNIT):
+        attrs.setdefault("units", unit)
     scale = picture.scale
-    if scale.units in (None, "1") and (stated := _scale(text, shape)):
+    if scale.units in (None, "1") and (stated := _scale(text, shape, units)):
         if scale.units is None:
             scale = stated
         elif np.allclose(stated.steps, scale.steps, rtol=0.02, atol=0):
@@ -76,9 +103,15 @@ def _entry(text: str, key: str, start: str = r"^\W*") -> tuple[float, str] | Non
     """The number after a key, and the word before or after the number that may be its unit."""
     pattern = rf"{start}(?:{key}) ?(?:[(\[](\w+)[)\]])?{_BETWEEN}+({_NUMBER}){_BETWEEN}*[(\[]?(\w*)"
     found = re.search(pattern, text, re.IGNORECASE | re.MULTILINE)
-    if found is None:
+    # In "Pixel_size 7 4 0.003" the first number is a type code.
+    if found is None or re.match(rf"{_NUMBER}(?:[ \t]+{_NUMBER})+\s*$", _rest(found, 2), re.I):
         return None
     return float(found[2].replace(",", ".")), _unit_word(found[1] or found[3])
+
+
+def _rest(found: re.Match[str], group: int) -> str:
+    """The line from this group on."""
+    return found.string[found.start(group) :].partition("\n")[0]
 
 
 def _unit_word(word: str) -> str:
@@ -106,21 +139,22 @@ def _check_counts(text: str, shape: tuple[int, ...]) -> None:
         )
 
 
-def _scale(text: str, shape: tuple[int, ...]) -> Scale | None:
+def _scale(text: str, shape: tuple[int, ...], stated: list[str]) -> Scale | None:
+    """`stated` are the units of y and x, for numbers that have none of their own."""
     y, x = (_entry(text, _STEPS[axis], r"\b") for axis in "yx")
     if x and y:
-        return in_one_unit([y[0], x[0]], [y[1], x[1]])
+        return in_one_unit([y[0], x[0]], [y[1] or stated[0], x[1] or stated[1]])
     pair = rf"^\W*{_STEP}{_BETWEEN}+({_NUMBER}) ?([^\W\dx]*) ?[x×] ?({_NUMBER}) ?(\w*)"
     if found := re.search(pair, text, re.IGNORECASE | re.MULTILINE):
         steps = [float(found[k].replace(",", ".")) for k in (3, 1)]
         units = [_unit_word(word) for word in (found[4], found[2] or found[4])]
-        return in_one_unit(steps, units)
+        return in_one_unit(steps, [units[0] or stated[0], units[1] or stated[1]])
     if both := _entry(text, _STEP):
-        return in_one_unit([both[0]] * 2, [both[1]] * 2)
+        return in_one_unit([both[0]] * 2, [both[1] or unit for unit in stated])
     y, x = (_entry(text, EXTENTS[axis]) for axis in "yx")
     if x and shape[0] == 1:
         y = x[0] / shape[1], x[1]
-    if x and y and length_unit(x[1]) and length_unit(y[1]):
+    if x and y and all(map(length_unit, units := [y[1] or stated[0], x[1] or stated[1]])):
         # An extent covers whole pixels, from edge to edge.
-        return in_one_unit([y[0] / shape[0], x[0] / shape[1]], [y[1], x[1]])
+        return in_one_unit([y[0] / shape[0], x[0] / shape[1]], units)
     return None

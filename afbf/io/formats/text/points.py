@@ -1,4 +1,4 @@
-"""One point a line: x, y and a value in any order as an image, or x and a value as a profile."""
+"""One point a line: x, y and a value in any order as an image."""
 
 import re
 from collections.abc import Callable
@@ -8,16 +8,17 @@ import numpy as np
 
 from afbf.core.errors import AFBFError
 from afbf.core.grids import Array
-from afbf.io.formats.text.header import unit_in
+from afbf.core.lengths import length_unit
+from afbf.io.formats.text.header import CHANNEL, LATERAL_UNIT, axis_units, unit_in
 from afbf.io.formats.text.table import Table, counts
-from afbf.io.geometry import from_axes, from_degrees, from_positions, length_unit, not_understood
+from afbf.io.geometry import from_axes, from_degrees, not_understood
 from afbf.io.picture import Picture
-from afbf.io.request import Request, profile_error
+from afbf.io.request import Request
 
-_X = re.compile(r"(?:x|col|column|lon|long|longitude|easting)(?![a-z\d])", re.IGNORECASE)
-_Y = re.compile(r"(?:y|row|lat|latitude|northing)(?![a-z\d])", re.IGNORECASE)
+X_NAME = re.compile(r"(?:x|col|column|lon|long|longitude|easting)(?![a-z\d])", re.IGNORECASE)
+_Y_NAME = re.compile(r"(?:y|row|lat|latitude|northing)(?![a-z\d])", re.IGNORECASE)
 # A wider table is a matrix, unless its heading names x and y.
-_MOST_COLUMNS = 8
+MOST_COLUMNS = 8
 # The least share of a grid that the points must fill.
 _SPARSEST = 0.1
 
@@ -34,35 +35,7 @@ class _Axis:
 
 def names_x_and_y(line: str) -> bool:
     cells = re.findall(r"[^\s\"#%,;|]+", line[:1000])
-    return all(any(axis.match(cell) for cell in cells) for axis in (_X, _Y))
-
-
-def profile_picture(table: Table, request: Request) -> Picture | None:
-    """None unless the table is one column, or positions along one line beside their values."""
-    width = table.values.shape[1]
-    # A heading such as pandas' ",0" has been read as a row without a position.
-    rows = table.values[int(width > 1 and np.isnan(table.values[0, 0])) :]
-    if request.layout or request.labels or len(rows) <= 3 or width > 4:
-        return None
-    names = _names(table, lambda cells: not all(map(_is_unit, cells)))
-    if width == 2 and _X.match(names[1]):
-        rows, names = rows[:, ::-1], names[::-1]
-    attrs = {"units": unit} if (unit := unit_in(names[-1])) else {}
-    if width == 1:
-        return Picture(rows[:, 0], attrs=attrs)
-    # Set aside the constant y (or x) of a single scan line, and a column of row numbers.
-    columns = [k for k in range(width - 1) if np.ptp(rows[:, k]) != 0]
-    if len(columns) == 2 and columns[0] == 0 and counts(rows[:, 0]):
-        columns = columns[1:]
-    if len(columns) != 1:
-        return None
-    (column,) = columns
-    rows = rows[::-1] if rows[0, column] > rows[-1, column] else rows
-    if not (np.diff(rows[:, column]) > 0).all():
-        return None
-    if not request.profile:
-        raise profile_error(len(rows))
-    return Picture(rows[:, -1], from_positions(rows[:, column], unit_in(names[column])), attrs)
+    return all(any(axis.match(cell) for cell in cells) for axis in (X_NAME, _Y_NAME))
 
 
 def points_picture(table: Table, request: Request) -> Picture | None:
@@ -70,11 +43,13 @@ def points_picture(table: Table, request: Request) -> Picture | None:
     width = table.values.shape[1]
     if request.layout == "matrix" or (request.layout is None and request.labels is not None):
         return None
-    names = _names(table, lambda cells: all(any(map(axis.match, cells)) for axis in (_X, _Y)))
-    xs, ys = ([k for k, name in enumerate(names) if axis.match(name)] for axis in (_X, _Y))
+    names = column_names(
+        table, lambda cells: all(any(map(axis.match, cells)) for axis in (X_NAME, _Y_NAME))
+    )
+    xs, ys = ([k for k, name in enumerate(names) if axis.match(name)] for axis in (X_NAME, _Y_NAME))
     is_named = len(xs) == len(ys) == 1 and width >= 3
     is_certain = is_named or request.layout == "xyz"
-    if not is_certain and not (width <= _MOST_COLUMNS and len(table.values) > max(width, 3)):
+    if not is_certain and not (width <= MOST_COLUMNS and len(table.values) > max(width, 3)):
         return None
     if width < 3:
         raise AFBFError(
@@ -85,7 +60,7 @@ def points_picture(table: Table, request: Request) -> Picture | None:
     values, numbers = table.values[filled], table.line_numbers[filled]
     skipped = int(width > 3 and counts(values[:, 0]))
     column_x, column_y = (xs[0], ys[0]) if is_named else (skipped, skipped + 1)
-    downward = names[column_y].lower().startswith("row")
+    downward = names[column_y].lower().startswith("row") or _is_gwyddions(table, request)
     x = _axis(values[:, column_x])
     y = _axis(-values[:, column_y] if downward else values[:, column_y])
     if not is_certain and width > 3 and not (x and y and x.size * y.size == len(values)):
@@ -106,7 +81,8 @@ def points_picture(table: Table, request: Request) -> Picture | None:
     name = request.array_name(dict.fromkeys(others, (y.size, x.size)))
     image = np.full((y.size, x.size), np.nan)
     image.flat[cells] = values[:, others[name]]
-    units = [unit_in(names[column]) for column in (column_y, column_x)]
+    stated = zip((column_y, column_x), axis_units(table.header), strict=True)
+    units = [unit_in(names[column]) or unit for column, unit in stated]
     if names[column_y].lower().startswith("lat") and not length_unit(units[0]):
         scale = from_degrees([y.step, x.step], y.start, y.start + y.step * (y.size - 1))
     elif "deg" in units:
@@ -116,12 +92,36 @@ def points_picture(table: Table, request: Request) -> Picture | None:
     return Picture(image, scale, {"units": unit} if (unit := unit_in(name)) else {})
 
 
-def _is_unit(cell: str) -> bool:
+def _is_gwyddions(table: Table, request: Request) -> bool:
+    """Whether these are points from Gwyddion, whose y runs downwards.
+
+    Its header is optional. Without one the sign is a scan of pixel centres, between tabs.
+    """
+    if any(re.match(rf"# ?(?:{LATERAL_UNIT}) ?:", line, re.I) for line in table.header):
+        return any(re.match(rf"# ?(?:{CHANNEL}) ?:", line, re.I) for line in table.header)
+    x, y = (_axis(table.values[:, k]) for k in (0, 1))
+    if table.header or table.dialect.separator != "\t" or x is None or y is None:
+        return False
+    if table.values.shape[1] != 3 or (np.diff(y.index * x.size + x.index) <= 0).any():
+        return False
+    starts = np.array([x.start / x.step, y.start / y.step])
+    if np.allclose(starts, np.rint(starts), rtol=0, atol=0.01):
+        return False
+    is_centred = np.allclose(starts % 1, 0.5, rtol=0, atol=0.01)
+    request.cautions.append(
+        "The points may come from Gwyddion, whose y runs downwards, and no header says so. y was "
+        f"taken to run {'down' if is_centred else 'up'}wards: if it does not, every angle has the "
+        'opposite sign. A heading "x y z" says upwards, and "x row z" downwards.'
+    )
+    return is_centred
+
+
+def is_unit(cell: str) -> bool:
     word = cell.strip("()[]- ")
-    return not word or (" " not in word and bool(unit_in(f" {word}")) and not _X.match(word))
+    return not word or (" " not in word and bool(unit_in(f" {word}")) and not X_NAME.match(word))
 
 
-def _names(table: Table, is_heading: Callable[[list[str]], bool]) -> list[str]:
+def column_names(table: Table, is_heading: Callable[[list[str]], bool]) -> list[str]:
     """The columns' names, with any units on the line below them, or else their numbers from 1."""
     width = table.values.shape[1]
     below = [""] * width

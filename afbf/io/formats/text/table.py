@@ -21,8 +21,8 @@ class Table:
     """The numbers of a file, and the `header` lines above them.
 
     `values` lacks the first column if that held words (`named_rows`), and any empty columns at its
-    sides. `heading` has the cells of the line above the values, aligned to their right end, and
-    `line_numbers` the line of each row.
+    sides (`has_margin`). `heading` has the cells of the line above the values, aligned to their
+    right end, and `line_numbers` the line of each row.
     """
 
     values: Array
@@ -31,6 +31,7 @@ class Table:
     heading: list[str]
     dialect: Dialect
     named_rows: bool
+    has_margin: bool
 
 
 def parse_table(lines: list[str], request: Request) -> Table:
@@ -59,7 +60,8 @@ def parse_table(lines: list[str], request: Request) -> Table:
     left, right = _filled_columns(values, sample, named)
     if len(heading) >= width:
         heading = heading[: len(heading) - (values.shape[1] - right)]
-    return Table(values[:, left:right], np.array(rows) + 1, header, heading, dialect, named)
+    numbers, has_margin = np.array(rows) + 1, right < values.shape[1]
+    return Table(values[:, left:right], numbers, header, heading, dialect, named, has_margin)
 
 
 def _is_data(cells: list[str], dialect: Dialect, width: int, named: bool) -> bool:

@@ -55,7 +55,9 @@ def read_tiff(stream: BinaryIO, request: Request) -> Picture:
         if is_tagless:
             planes = tagless_images(first, numbers)
         else:
-            decoded = functools.cache(lambda page: grey_bands(page, masks.get(page.offset)))
+            decoded = functools.cache(
+                lambda page: grey_bands(page, masks.get(page.offset), as_stored=request.as_stored)
+            )
             calibrated = [geo.calibrated(decoded(page)[band], page, band) for page, band in chosen]
             planes, attrs = [plane for plane, _ in calibrated], attrs | calibrated[0][1]
         values = np.stack(planes) if request.ndim == 3 else planes[0]

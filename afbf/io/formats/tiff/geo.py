@@ -7,16 +7,10 @@ from xml.etree import ElementTree
 
 import numpy as np
 
+from afbf.core.axes import metres_per_degree
 from afbf.core.grids import Array
-from afbf.io.geometry import (
-    Scale,
-    aligned,
-    from_degrees,
-    from_map_grid,
-    length_unit,
-    metres_per_degree,
-    not_understood,
-)
+from afbf.core.lengths import length_unit
+from afbf.io.geometry import Scale, aligned, from_degrees, from_map_grid, not_understood
 from afbf.io.picture import Picture, rescaled
 
 _PIXEL_SCALE, _TIEPOINTS, _TRANSFORMATION, _KEY_DIRECTORY = 33550, 33922, 34264, 34735

@@ -46,28 +46,31 @@ def full_pages(file: Any, request: Request) -> tuple[list[Any], dict[int, Any]]:
 
 def band_count(page: Any) -> int:
     """How many separate grey images a page holds."""
-    if page.photometric not in _GREY or _has_alpha(page):
+    if page.photometric not in _GREY:
         return int(page.imagedepth)
-    return int(page.imagedepth * page.samplesperpixel)
+    return int(page.imagedepth * (page.samplesperpixel - (_alpha_sample(page) is not None)))
 
 
-def _has_alpha(page: Any) -> bool:
-    return bool(page.extrasamples) and page.extrasamples[0] in _ALPHA
+def _alpha_sample(page: Any) -> int | None:
+    """Which sample is the alpha. It may be any of the extra samples, which come last."""
+    extras = enumerate(page.extrasamples, page.samplesperpixel - len(page.extrasamples))
+    return next((index for index, kind in extras if kind in _ALPHA and index > 0), None)
 
 
-def grey_bands(page: Any, mask: Any = None) -> Array:
-    """A page as grey images, (band, y, x), with NaN where its mask page is 0."""
-    pixels = _samples(page)
-    missing = no_data(page, pixels)
+def grey_bands(page: Any, mask: Any = None, *, as_stored: bool = False) -> Array:
+    """A page as grey images, (band, y, x), with NaN where its alpha or its mask page is 0."""
+    pixels, clear = _samples(page), np.zeros((), bool)
+    if (alpha := _alpha_sample(page)) is not None:
+        pixels, clear = np.delete(pixels, alpha, axis=-1), pixels[..., alpha : alpha + 1] == 0
+    missing = no_data(page, pixels) | clear
     if page.photometric in _GREY:
-        values = pixels[..., :1] if _has_alpha(page) else pixels
-        if page.photometric == PHOTOMETRIC.MINISWHITE:
-            values = inverted(values, page.bitspersample)
-        if _has_alpha(page):
-            missing = (pixels[..., 1:2] == 0) | (missing[..., :1] if missing.ndim else missing)
-        bands = np.moveaxis(with_gaps(values, missing), -1, 0).reshape(-1, *values.shape[1:3])
+        if page.photometric == PHOTOMETRIC.MINISWHITE and not as_stored:
+            pixels = inverted(pixels, page.bitspersample)
+        bands = np.moveaxis(with_gaps(pixels, missing), -1, 0).reshape(-1, *pixels.shape[1:3])
     else:
-        bands = with_gaps(_colour(page, pixels), missing.all(axis=-1) if missing.ndim else missing)
+        is_index = as_stored and page.photometric == PHOTOMETRIC.PALETTE
+        grey = pixels[..., 0] if is_index else _colour(page, pixels)
+        bands = with_gaps(grey, missing.all(axis=-1) if missing.ndim else missing)
     return bands if mask is None else with_gaps(bands, _samples(mask)[..., 0] == 0)
 
 
@@ -88,12 +91,11 @@ def _samples(page: Any) -> Array:
 
 def _colour(page: Any, pixels: Array) -> Array:
     if page.photometric == PHOTOMETRIC.PALETTE:
-        grey = luminance(_palette(page.colormap))[pixels[..., 0].astype(np.uint16, copy=False)]
-        return with_gaps(grey, pixels[..., 1] == 0) if _has_alpha(page) else grey
+        return luminance(_palette(page.colormap))[pixels[..., 0].astype(np.uint16, copy=False)]
     if page.photometric == PHOTOMETRIC.YCBCR and page.compression not in _JPEG:
         return pixels[..., 0]
     if page.photometric in (PHOTOMETRIC.RGB, PHOTOMETRIC.YCBCR):
-        return luminance(pixels[..., : 4 if _has_alpha(page) else 3])
+        return luminance(pixels[..., :3])
     if page.photometric == PHOTOMETRIC.SEPARATED and pixels.dtype.kind == "u":
         light = inverted(pixels, page.bitspersample)
         return luminance(light[..., :3]) * (light[..., 3] / (2**page.bitspersample - 1))
