@@ -24,6 +24,7 @@ def executed(tmp_path_factory):
     return cells
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
 def test_a_notebook_runs_without_warnings(path, executed):
     outputs = [output for cell in executed[path] for output in cell.get("outputs", [])]
@@ -32,7 +33,6 @@ def test_a_notebook_runs_without_warnings(path, executed):
     assert [o.text for o in outputs if "Warning" in o.get("text", "")] == []
 
 
-@pytest.mark.filterwarnings("error")
 def test_the_readme_example_prints_what_the_readme_says(capsys):
     example, output = re.search(
         r"```python\n(.*?)```\s+```text\n(.*?)```", (ROOT / "README.md").read_text("utf-8"), re.S

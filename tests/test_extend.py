@@ -58,6 +58,7 @@ assert abs(result.bias).max() < 0.1 and 0.01 < result["std"].min()
     assert finished.returncode == 0, finished.stderr
 
 
+@pytest.mark.slow
 def test_the_command_line_loads_named_modules_and_entry_points(python, tmp_path):
     options = ["--model", "brushed(0.4)", "--method", "dense", "--shape", "25", "--seed", "1"]
     drawn = python("-m", "afbf", "simulate", *options, "-o", "a.nc", AFBF_EXTENSIONS="my_methods")

@@ -106,6 +106,7 @@ def test_bad_input_gets_one_line_and_leaves_no_file(run, tmp_path, arguments, me
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 def test_a_port_in_use_is_named():
     with socket.create_server(("127.0.0.1", 0)) as taken:
         command = ["-m", "afbf", "dashboard", "--no-browser", "--port", str(taken.getsockname()[1])]

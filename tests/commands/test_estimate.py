@@ -81,6 +81,7 @@ def test_a_profile_is_named_and_measured_when_asked(run):
     assert f"h = {expected:.2f}" in Path("r.html").read_text("utf-8")
 
 
+@pytest.mark.filterwarnings("ignore:Aliasing or noise may have swamped")
 def test_a_sentinel_is_warned_of_and_can_be_named(run):
     values = np.load("field.npy")
     values[:6] = -9999

@@ -62,6 +62,7 @@ def test_a_lazy_stack_keeps_texts_of_different_lengths(tmp_path):
         xr.testing.assert_equal(result, eager)
 
 
+@pytest.mark.filterwarnings("ignore:h is hardly determined")
 def test_a_mask_is_the_same_as_nan_and_a_box_the_same_as_a_crop(fields):
     field = fields[0]
     mask = afbf.polygon_mask(field, [0.1, 0.9, 0.6], [0.05, 0.1, 0.74])

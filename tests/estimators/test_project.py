@@ -141,6 +141,7 @@ def test_a_radiographs_density_tends_to_the_central_slice():
     assert_allclose(found[0], 3 * np.pi * model.density(found.xi_x.values, 0, 4e3), rtol=1e-4)
 
 
+@pytest.mark.slow
 def test_projected_samples_have_the_projected_density():
     model, count = examples.example_2(1.2, 1.6, rotation=0.5), 250
     profiles = afbf.project(afbf.simulate(model, 33, samples=count, seed=1)).values

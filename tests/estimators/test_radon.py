@@ -48,10 +48,10 @@ def test_predictions_match_table_2(h_h, h_v, subsample):
 @pytest.mark.parametrize(
     ("method", "estimator"),
     [
-        (None, Radon()),
+        pytest.param(None, Radon(), marks=pytest.mark.slow),
         (afbf.Spectral(), Radon(subsample=1, window="hann")),
         (afbf.TurningBands(0.25), Radon(filter=[1, -3, 3, -1], dilations=[1, 3])),
-        (None, Radon(angles=[0.4, -1.2], window="gaussian")),
+        pytest.param(None, Radon(angles=[0.4, -1.2], window="gaussian"), marks=pytest.mark.slow),
     ],
     ids=["true", "spectral", "bands", "oblique"],
 )

@@ -72,6 +72,7 @@ def test_section_5(tmp_path):
     study.to_netcdf(tmp_path / "study.nc")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("quadrant", "theta"), [(1, np.pi / 4), (2, 0.3), (3, 1.25), (4, 0.9)])
 def test_intervals_cover_and_the_quadrant_is_found(quadrant, theta):
     runs = 256

@@ -70,6 +70,7 @@ def test_second_differences_have_the_covariance_of_the_density(model, step, gap)
     assert covariance(drawn_variogram(model, 33), step, gap) == pytest.approx(expected, rel=5e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "model", [MODELS["1.9"], Intrinsic(CROSSING.hurst)], ids=["1.9", "crossing"]
 )
@@ -120,6 +121,7 @@ def test_a_narrow_cone_warns():
         afbf.simulate(Intrinsic(1.4, profiles.step([0.3, 0.32], [1, 0])), 33, seed=1)
 
 
+@pytest.mark.slow
 def test_predict_agrees_with_sampling():
     model, count = Intrinsic(profiles.smooth(1.1, 1.3)), 100
     radon = afbf.Radon(filter=[1, -3, 3, -1])

@@ -11,6 +11,7 @@ def bend(x, y):
     return x + 0.3 * y**2, 0.7 * y + 0.2 * np.sin(3 * x)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("field", [afbf.isotropic(0.15), afbf.two_cone(0.8, 0.6, rotation=0.4)])
 def test_increments_have_the_variogram_of_the_warped_lag(field):
     count, size = 100, 17

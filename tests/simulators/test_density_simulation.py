@@ -28,9 +28,14 @@ MODELS = {
 
 
 @pytest.mark.parametrize("name", MODELS)
+def test_the_simulator_has_the_models_variogram(name):
+    assert abs(afbf.simulation_error(MODELS[name], SHAPE).relative_error).max() < 1e-4
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", MODELS)
 def test_samples_have_the_models_variogram(name):
     model = MODELS[name]
-    assert abs(afbf.simulation_error(model, SHAPE).relative_error).max() < 1e-4
     upright = afbf.simulate(model, SHAPE, samples=SAMPLES, seed=1).values[:, ::-1]
     assert not upright[:, 0, 0].any()
     variogram = gaussian_variogram if name == "gaussian" else model.variogram

@@ -53,6 +53,7 @@ def test_blur_and_roll_off_act_before_sampling(settings, density):
         assert table[SHAPE[0] - 1 + y, x] == pytest.approx(wanted, rel=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "instrument",
     [
@@ -126,6 +127,7 @@ def test_a_sheet_takes_its_step_from_a_clean_field():
     assert float(noise.std() / step) == pytest.approx(1, abs=0.25)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("estimator", "camera"),
     [

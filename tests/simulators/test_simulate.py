@@ -25,8 +25,9 @@ every_case = pytest.mark.parametrize(("model", "method"), CASES.values(), ids=CA
 
 
 @every_case
-def test_samples_have_the_simulators_own_variogram(model, method):
-    count, shape = 1500, (9, 14)
+@pytest.mark.parametrize("count", [250, pytest.param(1500, marks=pytest.mark.slow)])
+def test_samples_have_the_simulators_own_variogram(model, method, count):
+    shape = (9, 14)
     fields = afbf.simulate(model, shape, method=method, samples=count, seed=1).values
     exact = afbf.simulation_error(model, shape, method=method).variogram.values
     # From the bottom left corner and from the top left one, which covers every lag.

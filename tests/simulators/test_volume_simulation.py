@@ -30,6 +30,7 @@ def test_the_simulators_variogram_is_the_models(model, tolerance):
     assert_allclose(prepared.variogram_at(x, y, z), wanted, rtol=tolerance, atol=1e-9)
 
 
+@pytest.mark.slow
 def test_samples_have_that_variogram_in_oblique_directions():
     count = 150
     volumes = afbf.simulate(TILTED, SHAPE, samples=count, seed=1)

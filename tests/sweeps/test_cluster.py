@@ -86,6 +86,7 @@ def test_the_command_takes_an_address(small, cluster, tmp_path):
     xr.testing.assert_identical(open_result(out), sweep(small))
 
 
+@pytest.mark.slow
 def test_a_worker_under_a_nanny_and_a_default_client(small, tmp_path):
     options = {"n_workers": 1, "threads_per_worker": 1, "local_directory": str(tmp_path)}
     with LocalCluster(**ADDRESSES, **options) as local, Client(local) as client:
@@ -172,6 +173,7 @@ def test_a_workers_memory_limit_bounds_the_cache_and_the_work(cluster):
     assert "This needs about 2.0 GB of memory and 0." in results[1].reason
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error:.*busy with other work")
 def test_a_crashing_cell_fails_alone_and_kills_no_worker(small, cluster, monkeypatch):
     descriptions.kinds()  # The built-in kinds must load into the real registry, not its copy.
@@ -208,6 +210,7 @@ def sweep_through(obstacle, words, clear, spec, client):
     xr.testing.assert_identical(result, sweep(spec))
 
 
+@pytest.mark.slow
 def test_the_only_worker_dies_and_a_new_one_joins(small, cluster, stepwise):
     sweep_through(cluster.worker.kill, "no workers", cluster.add_worker, small, cluster.client)
 
@@ -233,6 +236,7 @@ def test_workers_that_are_busy_with_other_work_are_reported(small, cluster, step
     sweep_through(occupy, "other work", gate.set, small, cluster.client)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 @pytest.mark.parametrize("name", ["scheduler", "worker"])
 def test_a_frozen_process_is_reported(small, cluster, stepwise, monkeypatch, name):
@@ -243,6 +247,7 @@ def test_a_frozen_process_is_reported(small, cluster, stepwise, monkeypatch, nam
     sweep_through(freeze, words, thaw, small, cluster.client)
 
 
+@pytest.mark.slow
 def test_a_lost_scheduler_leaves_a_checkpoint(small, cluster, stepwise, drawn, tmp_path):
     def kill(progress):
         if progress.done >= 4:

@@ -143,6 +143,7 @@ def test_an_unfinished_extension_leaves_the_result_whole(small, out, cancelled):
     assert open_result(out.with_name("out.partial.nc")).state == "partial"
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 @pytest.mark.parametrize("name", ["SIGINT", "SIGKILL"])
 def test_the_command_resumes_after_a_signal(small, out, python, drawn, wait_until, name):

@@ -143,6 +143,7 @@ def test_published_values_go_with_the_papers_cells_only():
     assert published("radon-table-1", shape=257) is None
 
 
+@pytest.mark.slow
 def test_intrinsic_fields_are_predicted_and_sampled_through_h_of_1():
     study = {"shape": 33, "model": "intrinsic", "axes": {"model.hurst": [0.9, 1.0, 1.35]}}
     study |= {"estimator": afbf.Radon(filter=[1, -3, 3, -1]), "seed": 4}
