@@ -14,7 +14,7 @@ from functools import cache
 from multiprocessing.util import Finalize
 from typing import Any
 
-from distributed import Client, KilledWorker, get_worker
+from distributed import Client, KilledWorker, get_worker  # noqa: TID251
 
 from afbf.core.checks import brief
 from afbf.core.errors import AFBFError, AFBFWarning
