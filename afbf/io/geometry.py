@@ -167,4 +167,4 @@ def _is_rounding(positions: Array, offsets: Array) -> bool:
     # A few points left out look the same, so the step must be uneven throughout.
     gaps = np.diff(positions)
     is_throughout = np.count_nonzero(np.abs(gaps - np.median(gaps)) > last / 2) >= _FEWEST_ROUNDED
-    return is_throughout and len(set(largest)) > 1 and np.abs(offsets).max() <= last
+    return bool(is_throughout and len(set(largest)) > 1 and np.abs(offsets).max() <= last)

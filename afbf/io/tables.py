@@ -97,7 +97,7 @@ def read_sheet(
 
 def _legible(rows: list[dict[str, str]], columns: Sequence[str]) -> list[dict[str, str]]:
     """A byte that is not UTF-8 would turn one name into another, and so split a group."""
-    for cell in (row.get(name, "") for row in rows for name in (*columns, "subject")):
+    for cell in (row.get(name, "") for row in rows for name in (*columns, "subject", "name")):
         if "\N{REPLACEMENT CHARACTER}" in cell:
             raise AFBFError(f"a letter of {brief(cell)} cannot be read. Type that cell again.")
     return rows

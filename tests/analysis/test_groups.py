@@ -63,3 +63,10 @@ def test_other_columns_are_kept_unless_they_give_a_file_two_values():
     assert membership(sheet, FILES).covariates == {
         "age": {"Zoë.png": "", "b.dcm": "61", "c.nii.gz": ""}
     }
+
+
+@pytest.mark.parametrize("file", ["gel_0.5.png", "gel_0.5", "gel_0.25.nii.gz", "gel_0.old.png"])
+def test_a_row_gives_no_group_to_a_file_whose_name_only_starts_so(file):
+    found = membership({"gel_0": "control", "gel_1": "dosed"}, [file, "gel_1.ome.tif"])
+    assert list(found.group.values()) == ["", "dosed"]
+    assert "match no file: gel_0" in found.cautions[0]

@@ -112,3 +112,18 @@ def test_python_forms_mean_the_same():
 def test_a_bad_region_is_named(attempt, message):
     with pytest.raises(AFBFError, match=message):
         attempt()
+
+
+TWO_BOXES = "name,top,bottom,left,right\na,0,40,10,50\nb,20,70,30,90\n"
+
+
+@pytest.mark.parametrize(
+    "row", ["Total,20,110,40,140", "Gesamt:,,110,,", "Mean,10,55,20,70", "合計,20,110,40,140"]
+)
+def test_a_row_that_sums_up_a_sheet_is_no_region(row):
+    with pytest.warns(afbf.AFBFWarning, match="sums up the others"):
+        assert [region.name for region in read_regions((TWO_BOXES + row).encode())] == ["a", "b"]
+
+
+def test_a_region_may_be_called_total():
+    assert read_regions(f"{TWO_BOXES}total,0,70,10,90".encode())[2].box == (0, 70, 10, 90)

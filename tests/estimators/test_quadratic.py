@@ -36,6 +36,7 @@ def test_finite_moments_match_dense_matrices_and_tend_to_gamma(taps, dilations):
 
 
 @pytest.mark.parametrize("hurst", [0.15, 0.5, 0.85])
+@pytest.mark.filterwarnings("ignore:H changes with scale")
 def test_estimates_of_fbm_are_unbiased_and_their_intervals_cover(hurst):
     count = 400
     fits = afbf.estimate(afbf.fbm(hurst, 2049, samples=count, seed=1), QuadraticVariations())
@@ -86,3 +87,20 @@ def test_the_verdict_tells_noise_and_a_change_with_scale():
         fit = estimate_quietly(signal, afbf.QuadraticVariations())
         assert (fit.verdict == verdict).sum() >= 38
         assert ((fit.verdict == "good") == (fit.warning == "")).all()
+
+
+@pytest.mark.parametrize("hurst", [0.3, 0.8, 0.95])
+def test_fractional_noise_is_told_from_a_path(hurst):
+    noise = afbf.fbm(hurst, 4001, samples=20, seed=1).diff("x") + 0.01 * np.arange(4000)
+    fits = estimate_quietly(noise, QuadraticVariations())
+    assert set(fits.verdict.values) <= {"misfit", "undetermined"}
+    said = [float(text.split("H near ")[1][:4]) for text in fits.warning.values]
+    assert np.mean(said) == pytest.approx(hurst, abs=0.02)
+
+
+@pytest.mark.parametrize(("hurst", "noise"), [(0.1, 0), (0.24, 0), (0.7, 0.01), (0.7, 0.1)])
+def test_a_rough_or_noisy_path_is_not_taken_for_increments(hurst, noise):
+    paths = afbf.fbm(hurst, 4001, samples=20, seed=1)
+    paths = paths + noise * np.random.default_rng(1).normal(size=paths.shape)
+    fits = estimate_quietly(paths, QuadraticVariations())
+    assert not any("increments" in text for text in fits.warning.values)

@@ -277,3 +277,39 @@ def test_faults_in_a_folder_are_named(tmp_path, stack, monkeypatch):
     (tmp_path / "IM14").unlink()
     with pytest.raises(AFBFError, match="some may be missing"):
         read_volume(tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("tags", "width"),
+    [
+        ({"EstimatedRadiographicMagnificationFactor": 1.8}, 0.05),
+        ({"EstimatedRadiographicMagnificationFactor": 1.8, "PixelSpacing": [0.09, 0.09]}, 0.05),
+        ({"EstimatedRadiographicMagnificationFactor": 1.8, "PixelSpacing": [0.06, 0.06]}, 0.06),
+        ({"EstimatedRadiographicMagnificationFactor": 0}, 0.09),
+        ({"DistanceSourceToDetector": 600, "DistanceSourceToPatient": 400}, 0.06),
+    ],
+)
+def test_a_detectors_pixel_is_scaled_to_the_patient(deep, steps, tags, width):
+    image = read_image(dicom(deep, ImagerPixelSpacing=[0.09, 0.09], **tags))
+    assert steps(image) == (width, width, "mm")
+
+
+@pytest.mark.parametrize(
+    ("tags", "is_mirrored"),
+    [
+        ({"ImageLaterality": "L", "PatientOrientation": ["A", "R"]}, False),
+        ({"ImageLaterality": "R", "PatientOrientation": ["P", "L"]}, True),
+        ({"ImageLaterality": "R", "PatientOrientation": ["A", "L"]}, False),
+        ({"Laterality": "R", "PatientOrientation": ["L", "F"]}, True),
+        ({"Laterality": "R"}, True),
+    ],
+)
+def test_views_are_mirrored_to_one_side(deep, tags, is_mirrored):
+    image = read_image(dicom(deep, **tags), mirror_to="left")
+    assert_array_equal(image, deep[:, ::-1] if is_mirrored else deep)
+    assert image.view_side == "left"
+
+
+def test_a_view_of_no_side_is_not_mirrored(deep):
+    with pytest.warns(AFBFWarning, match="which side"):
+        assert_array_equal(read_image(dicom(deep), mirror_to="right"), deep)

@@ -5,6 +5,7 @@ import json
 import struct
 import sys
 import zipfile
+from contextlib import nullcontext
 
 import h5py
 import numpy as np
@@ -236,3 +237,25 @@ def test_a_stylus_profile():
     profile = read_profile(file)
     assert_allclose(profile, [4, 1, 3, 8, 2])
     assert_allclose(profile.x.diff("x") * METRES[profile.x.units], 2e-6)
+
+
+@pytest.mark.parametrize(
+    ("plan", "height"),
+    [
+        (["Lines: 14", "Aspect Ratio: 1:1"], 0.1),
+        (["Lines: 28", "Aspect Ratio: 1:2"], 0.1),
+        (["Lines: 28", "Aspect Ratio: 1:1"], 0.05),
+        (["Lines: 14", "Slow Axis Size: 1.4 ~m"], 0.1),
+    ],
+)
+def test_a_bruker_scan_that_was_stopped_early_keeps_its_line_spacing(heights, steps, plan, height):
+    entries = ["*Ciao scan list", "Scan Size: 1400 nm", "Samps/line: 14", *plan, "*Scanner list"]
+    data = bruker(heights)
+    header = data[:4096].replace(b"*Scanner list", "\r\n\\".join(entries).encode())[:4096]
+    with pytest.warns(AFBFWarning, match="9 of its 28") if height != 0.1 else nullcontext():
+        assert steps(read_image(header + data[4096:])) == (1000 * height, 100, "nm")
+
+
+def test_a_library_that_fails_is_named(heights):
+    with pytest.raises(AFBFError, match="a kind that SurfaceTopography cannot read"):
+        read_image(x3p(heights, "PCL"))

@@ -250,3 +250,15 @@ def test_folder_of_ome_planes_in_two_channels(tmp_path, stack):
     with pytest.raises(AFBFError, match="2 channels"):
         read_volume(tmp_path)
     assert_array_equal(read_volume(tmp_path, variable="2"), stack + 1)
+
+
+@pytest.mark.parametrize("extras", [(0, 0, 2), (0, 1, 0), (2, 0, 0)])
+def test_an_alpha_among_the_bands_hides_pixels_in_all_the_others(stack, extras):
+    bands, alpha = np.moveaxis(stack[:4], 0, -1).copy(), 1 + np.argmax(extras)
+    bands[:2, :, alpha] = 0
+    file = io.BytesIO()
+    options = {"photometric": "minisblack", "planarconfig": "contig", "extrasamples": extras}
+    tifffile.imwrite(file, bands, **options)
+    expected = np.delete(stack[:4], alpha, axis=0).astype(float)
+    expected[:, :2] = np.nan
+    assert_array_equal(read_volume(file), expected)

@@ -121,3 +121,17 @@ def test_nrrd_faults(tmp_path, stack, monkeypatch):
     monkeypatch.setattr("afbf.io.sources.MOST_UNPACKED", 100)
     with pytest.raises(AFBFError, match="unpacks to more"):
         read_volume(data)
+
+
+def test_nrrd_skips_and_hex(deep):
+    start = "NRRD0004\ntype: ushort\ndimension: 2\nsizes: 14 9\nendian: little\nencoding: "
+    data = deep.astype("<u2").tobytes()
+    for rest, body in [
+        ("gzip\nline skip: 2", b"a remark\nanother\n" + gzip.compress(data)),
+        ("gzip\nbyte skip: 3", gzip.compress(b"abc" + data)),
+        ("gzip\nbyte skip: -1", gzip.compress(b"abcde" + data)),
+        ("hex", data.hex("\n", 32).encode()),
+    ]:
+        assert_array_equal(read_image(f"{start}{rest}\n\n".encode() + body), deep)
+    with pytest.raises(AFBFError, match="a kind that pynrrd cannot read"):
+        read_image(f"{start}raw\n\n".replace("ushort", "block").encode() + data)

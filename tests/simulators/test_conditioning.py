@@ -135,6 +135,7 @@ def test_an_image_is_kriged_as_in_the_textbook(noise):
 
 
 @pytest.mark.parametrize("noise", [0.0, 0.3])
+@pytest.mark.slow
 def test_large_images_get_the_same_mean_and_an_honest_deviation(iterative, monkeypatch, noise):
     # So few sites leave a gap between local and full kriging, as hundreds do on a large image.
     for name, value in {"_SITES_PER_TILE": 9, "_NEAREST_SITES": 8, "_SITES_PER_LEVEL": 2}.items():
@@ -165,6 +166,7 @@ def assert_law(fields, mean, covariance):
 
 
 @pytest.mark.parametrize("noise", [0.0, 0.5])
+@pytest.mark.slow
 def test_samples_given_points_have_the_conditional_law(noise):
     # More points than cells, one of them on a node, so that those in one cell must agree.
     x, y, values = scattered(90)
@@ -188,6 +190,7 @@ def test_pixels_need_not_be_square(model):
     assert_law(fields, *textbook_of_image(model, image))
 
 
+@pytest.mark.slow
 def test_an_intrinsic_field_leaves_the_tilt_to_the_data(iterative):
     image = holed(SMOOTH, (11, 14))
     image += 50 * image.x - 20 * image.y
@@ -218,6 +221,8 @@ def test_any_density_is_conditioned_too():
     np.testing.assert_allclose(afbf.krige(model, image).kriged_mean.values.ravel(), mean, atol=1e-4)
 
 
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:The points at")
 def test_the_spread_between_nodes_is_measured_and_warned_of():
     cone, points = afbf.elementary(0.8, 0.3, 0.5), scattered(150)
     observed = read_observations(points, 17, None, None, 0)
@@ -374,3 +379,24 @@ def test_a_singular_system_is_refused_and_noise_mends_it():
 def test_models_without_stationary_increments_are_refused():
     with pytest.raises(afbf.AFBFError, match="stationary increments"):
         afbf.condition(afbf.VolumeField(0.5), np.zeros((4, 4)))
+
+
+@pytest.mark.parametrize("scale", [1, 0.01])
+def test_nearly_coincident_points_are_named_if_they_disagree(scale):
+    model = afbf.isotropic(0.8)
+    field = scale * afbf.simulate(model, 33, seed=1)
+    rows, columns = np.divmod(np.random.default_rng(0).choice(32**2, 30, replace=False), 32)
+    x, y, values = field.x.values[columns], field.y.values[rows], field.values[rows, columns]
+    places = np.r_[x, x[0] + 1e-5], np.r_[y, y[0]]
+    agreeing = afbf.krige(model, (*places, np.r_[values, values[0]]), shape=33)
+    assert "warning" not in agreeing.attrs
+    points = *places, np.r_[values, values[0] + 0.05 * values.std()]
+    with pytest.warns(afbf.AFBFWarning, match=rf"\({x[0]:g}, {y[0]:g}\).* nearly coincide"):
+        afbf.krige(model, points, shape=33)
+    assert "warning" not in afbf.krige(model, points, shape=33, noise=0.1).attrs
+
+
+def test_points_outside_the_grid_are_given_with_all_their_digits():
+    points = [500001, 500002], [6100001, 6100003.4], [1, 2]
+    with pytest.raises(afbf.AFBFError, match=r"to 6100003\.2\..*to 6100003\.4:"):
+        afbf.krige(ISOTROPIC, points, shape=33, spacing=0.1, origin=(500000, 6100000))

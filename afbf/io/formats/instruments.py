@@ -1,12 +1,11 @@
 """The files of AFMs, interferometers and profilometers, through SurfaceTopography."""
 
 import io
+import warnings
 import zipfile
 from typing import Any, BinaryIO
 
 import numpy as np
-from SurfaceTopography import open_topography
-from SurfaceTopography.Exceptions import ReadFileError, UnsupportedFormatFeature
 
 from afbf.core.errors import AFBFError
 from afbf.core.lengths import length_unit
@@ -15,6 +14,12 @@ from afbf.io.geometry import Scale, from_positions, in_one_unit
 from afbf.io.picture import Picture
 from afbf.io.request import Request, beyond_library, profile_error
 from afbf.io.sources import check_unpacked, whole
+
+with warnings.catch_warnings():
+    # It warns that MPI is absent. Where warnings are errors, that would refuse every file.
+    warnings.simplefilter("ignore", ImportWarning)
+    from SurfaceTopography import open_topography
+    from SurfaceTopography.Exceptions import ReadFileError, UnsupportedFormatFeature
 
 
 def read_instrument(stream: BinaryIO, request: Request, kind: Format) -> Picture:

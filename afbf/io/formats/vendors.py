@@ -5,6 +5,7 @@
 """
 
 import io
+import math
 import re
 import struct
 import zipfile
@@ -102,7 +103,7 @@ def _bruker_line_spacing(picture: Picture, data: bytes, request: Request) -> Pic
     section = re.search(r"\\\*(?:ciao scan|(?:nc )?afm|stm) list(.*?)(?:\\\*|\Z)", header, re.S)
     scan = dict(re.findall(r"\\([^:\n]+): *([^\r\n]*)", section[1] if section else ""))
     scale = picture.scale
-    if picture.values.ndim < 2 or np.isclose(*scale.steps, rtol=0.01, atol=0):
+    if picture.values.ndim < 2 or math.isclose(*scale.steps, rel_tol=0.01):
         return picture
     try:
         lines, samples = int(scan["lines"]), int(scan["samps/line"])
@@ -112,7 +113,7 @@ def _bruker_line_spacing(picture: Picture, data: bytes, request: Request) -> Pic
         planned = (height / lines) / (width / samples)
     except (KeyError, ValueError, ZeroDivisionError):
         return picture
-    is_square = np.isclose(planned, 1, rtol=0.01)
+    is_square = math.isclose(planned, 1, rel_tol=0.01)
     if len(picture.values) >= lines and not is_square:
         return picture
     scale = replace(scale, steps=(planned * scale.steps[1], scale.steps[1]))

@@ -56,10 +56,10 @@ def _lines(data: bytes) -> list[str]:
 
 
 def _any_table(lines: list[str], request: Request) -> Picture:
-    lines, time_unit = with_elapsed_times(lines)
+    lines, times = with_elapsed_times(lines, request)
     table = parse_table(without_remarks(lines, request), request)
     picture = (
-        profile_picture(table, request, time_unit)
+        profile_picture(table, request, times)
         or points_picture(table, request)
         or matrix_picture(table, request)
     )

@@ -6,6 +6,7 @@ import numpy as np
 
 from afbf.core.errors import AFBFError
 from afbf.core.grids import Array
+from afbf.io.formats.text.dates import Times
 from afbf.io.formats.text.header import unit_in
 from afbf.io.formats.text.points import MOST_COLUMNS, X_NAME, column_names, is_unit
 from afbf.io.formats.text.table import Table, counts, is_even
@@ -18,8 +19,8 @@ from afbf.io.request import Request, profile_error
 _MOST_AT_ONE_POSITION = 10
 
 
-def profile_picture(table: Table, request: Request, time_unit: str | None) -> Picture | None:
-    """None if the table is an image. With a `time_unit`, its first column held dates."""
+def profile_picture(table: Table, request: Request, times: Times | None) -> Picture | None:
+    """None if the table is an image. `times` says which column held dates."""
     width = table.values.shape[1]
     # A heading such as pandas' ",0" has been read as a row without a position.
     rows = table.values[int(width > 1 and np.isnan(table.values[0, 0])) :]
@@ -29,14 +30,16 @@ def profile_picture(table: Table, request: Request, time_unit: str | None) -> Pi
     is_named = names[-1] != str(width)
     if width > MOST_COLUMNS and not (is_named and request.profile):
         return None
-    position = 0 if time_unit else _position_column(rows, names)
-    others = [k for k in range(width) if k != position and not (k == 0 and counts(rows[:, 0]))]
+    position = _position_column(rows, names) if times is None else times.column % width
+    others = [
+        k for k in range(width) if k != position and not (k == 0 < width - 1 and counts(rows[:, 0]))
+    ]
     if any(_is_grid_axis(rows[:, k]) for k in others[: -1 if request.variable is None else None]):
         return None
-    values = [k for k in others if not _is_flag(rows[:, k])] or others[-1:]
+    values = [k for k in others if width == 1 or not _is_flag(rows[:, k])]
     if not request.profile:
         # Row numbers beside several columns of values are a narrow matrix.
-        is_placed = position is not None and (time_unit or not counts(rows[:, position]))
+        is_placed = position is not None and (times or not counts(rows[:, position]))
         if len(values) > 1 and not (is_placed and is_named):
             return None
         if width == 1 or position is not None:
@@ -44,10 +47,12 @@ def profile_picture(table: Table, request: Request, time_unit: str | None) -> Pi
         return None
     if position is None and len(values) > 1 and not (is_named or request.variable):
         return None
-    if not values or np.isnan(rows[:, values]).all() or _has_lost_its_values(table):
-        raise AFBFError("it has positions, and its column of values is empty. Export it again.")
     offered = others if request.variable in [names[k] for k in others] else values
-    chosen, attrs = 0, {}
+    if not offered or _has_lost_its_values(table):
+        raise AFBFError(
+            "its column of values is empty or constant, or only holds flags. Export it again."
+        )
+    chosen, attrs = 0, dict[str, str]()
     if len(offered) > 1:
         chosen, attrs = request.channel([names[k] for k in offered], None, things="columns")
     column = offered[chosen]
@@ -57,8 +62,8 @@ def profile_picture(table: Table, request: Request, time_unit: str | None) -> Pi
     rows = rows[::-1] if rows[0, position] > rows[-1, position] else rows
     if request.scale is not None:
         return Picture(rows[:, column], attrs=attrs)
-    scale = from_positions(rows[:, position], "" if time_unit else unit_in(names[position]))
-    return Picture(rows[:, column], _in_time(scale, time_unit) if time_unit else scale, attrs)
+    scale = from_positions(rows[:, position], "" if times else unit_in(names[position]))
+    return Picture(rows[:, column], _in_time(scale, times.unit) if times else scale, attrs)
 
 
 def _position_column(rows: Array, names: list[str]) -> int | None:

@@ -25,13 +25,14 @@ _ODD_NUMBER = re.compile(r"\s*[-+(]?\d[\d.,]* ?(?:[^\W\d]+|[-)%])\s*")
 def without_remarks(lines: list[str], request: Request) -> list[str]:
     """The lines without their columns of words.
 
-    In a list of points with x and y named, these may stand anywhere. In any other table they must
-    come last, since leaving out an inner column would move the pixels beside it.
+    In a profile, or a list of points with x and y named, these may stand anywhere. Otherwise they
+    must come last, since leaving out an inner column would move the pixels beside it.
     """
     heading = next((k for k, line in enumerate(lines[:100]) if names_x_and_y(line)), None)
     spread = lines[0 if heading is None else heading + 1 :: max(1, len(lines) // _SAMPLED_LINES)]
     sample = [line for line in spread if not COMMENT.match(line)]
-    if heading is None and 2 * sum(_ends_in_words(line) for line in sample) <= len(sample):
+    anywhere = heading is not None or request.profile
+    if not anywhere and 2 * sum(_ends_in_words(line) for line in sample) <= len(sample):
         return lines
     for separator in [request.separator] if request.separator else SEPARATORS:
         dialect = Dialect(separator, ".")
@@ -41,7 +42,7 @@ def without_remarks(lines: list[str], request: Request) -> list[str]:
         if width < 2 or 2 * len(rows) <= len(sample):
             continue
         columns = list(zip(*rows, strict=True))
-        if heading is not None and width <= _WIDEST_LIST:
+        if anywhere and width <= _WIDEST_LIST:
             words = {k for k in range(width) if _are_words(columns[k])}
         else:
             last = itertools.takewhile(_are_words, reversed(columns))
@@ -49,7 +50,9 @@ def without_remarks(lines: list[str], request: Request) -> list[str]:
         # Under the wrong separator, the columns that remain are not numbers either.
         kept = [cells for k, cells in enumerate(columns[:_WIDEST_LIST]) if k not in words]
         values = kept[1:] if len(kept) > 2 else kept  # The first of many may hold labels.
-        if len(kept) >= (1 if heading is None else 3) and not any(map(_are_words, values)):
+        if len(kept) >= (1 if heading is None or request.profile else 3) and not any(
+            map(_are_words, values)
+        ):
             return list(_without(words, width, lines, dialect)) if words else lines
     return lines
 
