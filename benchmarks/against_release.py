@@ -1,4 +1,4 @@
-"""The waits that a user feels most, against release 0.1.0.
+"""The waits that a user feels most, against release 0.1.0 unless a row names another.
 
     python benchmarks/against_release.py [fields] [radon_map] [whittle_map] [cold_map] [first_fit]
         [large_fit] [small_sweep] [usage]
@@ -41,8 +41,11 @@ def map_in_a_new_process():
 
     values = [step / 20 for step in range(1, 20)]
     axes = {"model.h_h": values, "model.h_v": values}
-    result = afbf.sweep({"shape": 513, "model": "two_cone", "estimator": "radon", "axes": axes})
-    assert result["bias"].notnull().all()
+    results, sweep = [], afbf.sweep  # Its first use imports NumPy, SciPy and xarray.
+    study = {"shape": 129, "model": "two_cone", "estimator": "radon", "axes": axes}
+    taken = seconds(lambda: results.append(sweep(study)))
+    assert results[0]["bias"].notnull().all()
+    return {"seconds": taken}
 
 
 def predicted_map(estimator):
@@ -78,9 +81,9 @@ def sweep_in_a_new_process():
     afbf.sweep(study | {"axes": {"model.hurst": [0.3, 0.7]}})
 
 
-def in_turns(measure):
+def in_turns(measure, release="0.1.0"):
     """Pairs of `measure(release)`. A first round, in which Numba compiles, is left out."""
-    return [(measure(release=True), measure(release=False)) for _ in range(REPEATS + 1)][1:]
+    return [(measure(release=release), measure(release=False)) for _ in range(REPEATS + 1)][1:]
 
 
 def compare(label, target, rounds, key="seconds"):
@@ -109,8 +112,9 @@ def whittle_map():
 
 
 def cold_map():
-    rounds = in_turns(partial(in_fresh_process, map_in_a_new_process))
-    compare("A whole script that predicts a 19 × 19 Radon map, 513²", "", rounds, "process")
+    rounds = in_turns(partial(in_fresh_process, map_in_a_new_process), "0.2.0")
+    compare("That Radon map as a process's first call, against 0.2.0", "≥ 2", rounds)
+    compare("That whole process, imports included, against 0.2.0", "", rounds, "process")
 
 
 def fits_in_turns(shape):
@@ -138,13 +142,13 @@ def first_fit():
 
 def small_sweep():
     rounds = in_turns(partial(in_fresh_process, sweep_in_a_new_process))
-    compare("A whole script that sweeps 20 fields of 65²", "", rounds, "process")
+    compare("A whole script that sweeps 20 fields of 65²", "≥ 1", rounds, "process")
 
 
 def usage():
     def measure(release):
         # `python -m` imports from the folder that it runs in.
-        folder = release_tree() if release else Path(__file__).parents[1]
+        folder = release_tree(release) if release else Path(__file__).parents[1]
         command = [sys.executable, "-m", "afbf", "--help"]
         return {"seconds": seconds(subprocess.check_output, command, cwd=folder)}
 
@@ -152,5 +156,5 @@ def usage():
 
 
 if __name__ == "__main__":
-    heading(f"median of {REPEATS}", "0.1.0", "now", "times faster", "in single runs", "target")
+    heading(f"median of {REPEATS}", "release", "now", "times faster", "in single runs", "target")
     run_parts(fields, radon_map, whittle_map, cold_map, first_fit, large_fit, small_sweep, usage)

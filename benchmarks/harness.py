@@ -12,7 +12,7 @@ import tempfile
 import time
 from pathlib import Path
 
-RELEASE = "5b62a0d"  # 0.1.0
+RELEASES = {"0.1.0": "5b62a0d", "0.2.0": "9a77793"}
 # An installed package is compiled once, and not by every process that is timed here.
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 
@@ -34,14 +34,15 @@ def seconds(work, *arguments, **options):
 
 
 @functools.cache
-def release_tree():
+def release_tree(version="0.1.0"):
     """A folder that holds the release, unpacked from this clone's history, for PYTHONPATH.
 
     Numba compiles its kernels there on first use, so run the work once before timing it.
     """
     folder = Path(tempfile.mkdtemp(prefix="afbf-release-"))
     atexit.register(shutil.rmtree, folder, ignore_errors=True)
-    archive = subprocess.check_output(["git", "archive", RELEASE], cwd=Path(__file__).parents[1])
+    command = ["git", "archive", RELEASES[version]]
+    archive = subprocess.check_output(command, cwd=Path(__file__).parents[1])
     subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
     return folder
 
@@ -49,9 +50,11 @@ def release_tree():
 def in_fresh_process(function, *arguments, release=False):
     """The dict that `function` returns, with its process's time and peak memory in GB.
 
-    With `release`, the process imports the release's afbf in place of this one.
+    With `release`, a version or True for the first, the process imports that afbf instead.
     """
-    environment = os.environ | ({"PYTHONPATH": str(release_tree())} if release else {})
+    environment = dict(os.environ)
+    if release:
+        environment["PYTHONPATH"] = str(release_tree("0.1.0" if release is True else release))
     script = Path(function.__code__.co_filename).stem
     call = json.dumps([script, function.__name__, arguments])
     start = time.perf_counter()

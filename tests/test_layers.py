@@ -66,6 +66,12 @@ def test_the_numerics_leave_out_the_heavy_libraries():
     assert loaded_by(code, heavy) == "[]"
 
 
+def test_a_predicted_map_starts_neither_numba_nor_a_scheduler():
+    study = {"shape": 129, "model": {"kind": "two_cone", "h_v": 0.5}, "estimator": "radon"}
+    code = f"import afbf; afbf.sweep({study | {'axes': {'model.h_h': [0.3, 0.7]}}})"
+    assert loaded_by(code, {"numba", "distributed", "loky", "afbf.datasets"}) == "[]"
+
+
 def test_the_list_of_commands_needs_no_numerics():
     code = "import afbf.cli; afbf.cli._parser(['--help']).print_help()"
     assert loaded_by(code, {"numpy", "xarray"}) == "[]"

@@ -36,6 +36,12 @@ FAMILIES = (
 )
 # Importing these, and every module below them, registers the built-in kinds.
 _BUILT_IN = ("afbf.models", "afbf.examples", "afbf.simulators", "afbf.estimators", "afbf.datasets")
+# That takes a fifth of a second, which a short script with only these kinds is spared.
+_COMMON = (
+    "afbf.models.plane.fields",
+    "afbf.simulators.two_scale.simulator",
+    "afbf.estimators.radon.estimator",
+)
 # Far more than any real model needs, and far less than Python's recursion limit.
 _DEEPEST_NESTING = 8
 
@@ -86,7 +92,7 @@ class Declaration:
 
 _DECLARATIONS: dict[str, Declaration] = {}
 _KIND_OF: dict[Any, str] = {}
-_loaded = threading.Event()
+_loaded: set[Callable[[], None]] = set()
 _loading = threading.RLock()
 
 
@@ -162,29 +168,41 @@ def _import_extensions() -> None:
             ) from error
 
 
-def _load_every_kind() -> None:
+def _import_common() -> None:
+    for name in _COMMON:
+        import_module(name)
+
+
+def _load(*steps: Callable[[], None]) -> None:
+    """Run each of these imports, unless it has been run."""
     with _loading:
-        if _loaded.is_set():
-            return
-        # Set first, since an extension may itself use the registry while it is being imported.
-        _loaded.set()
-        try:
-            _import_built_in()
-            _import_extensions()
-        except BaseException:
-            _loaded.clear()
-            raise
+        for step in steps:
+            if step not in _loaded:
+                # Noted first, since an extension may use the registry while it is being imported.
+                _loaded.add(step)
+                try:
+                    step()
+                except BaseException:
+                    _loaded.discard(step)
+                    raise
+
+
+def is_kind(kind: Any, family: str | None = None) -> bool:
+    """As `kind in kinds(family)`, without importing every kind for one of the common ones."""
+    _load(_import_common, _import_extensions)
+    known = _DECLARATIONS.get(kind) if isinstance(kind, str) else None
+    return (known is not None and family in (None, known.family)) or kind in kinds(family)
 
 
 def declarations(family: str | None = None) -> list[Declaration]:
     """Every kind of a family: the built-in ones by name, then those from outside."""
-    _load_every_kind()
+    _load(_import_built_in, _import_extensions)
     found = [each for each in _DECLARATIONS.values() if family in (None, each.family)]
     return sorted(found, key=lambda each: (each.outside, each.kind))
 
 
 def declaration(kind: str) -> Declaration:
-    if kind not in _DECLARATIONS and kind not in kinds():
+    if kind not in _DECLARATIONS and not is_kind(kind):
         raise AFBFError(f"The kind {brief(kind)} is unknown. {suggestion(kind, kinds())}")
     return _DECLARATIONS[kind]
 
@@ -282,7 +300,7 @@ def _build(description: Any, family: str | None, path: str) -> Any:
             "hold. Give it a kind with afbf.extend.register."
         )
     known = _DECLARATIONS.get(kind) if isinstance(kind, str) else None
-    if (known is None or family not in (None, known.family)) and kind not in kinds(family):
+    if (known is None or family not in (None, known.family)) and not is_kind(kind, family):
         raise AFBFError(f"{path}.kind {brief(kind)} is unknown. {suggestion(kind, kinds(family))}")
     accepted = arguments(kind)
     given = {}

@@ -142,3 +142,16 @@ def test_a_deformed_field_has_the_density_of_its_variogram():
 def test_bad_parameters_are_refused(build, message):
     with pytest.raises(AFBFError, match=message):
         build()
+
+
+@pytest.mark.parametrize("hurst", [0.03, 0.5, 0.97])
+def test_a_cone_has_the_same_bits_before_and_after_numba_has_started(hurst, monkeypatch):
+    """Otherwise a result would depend on what its process had done before."""
+    x, y = np.meshgrid(np.arange(-40.0, 41), np.arange(-40.0, 41))
+    model, values = afbf.elementary(hurst, -0.3, np.pi / 4), []
+    for in_numpy in (True, False):
+        monkeypatch.setattr(
+            "afbf.core.kernels.Postponement.covers", lambda *_, answer=in_numpy: answer
+        )
+        values.append(model.variogram(x, y))
+    np.testing.assert_array_equal(*values)

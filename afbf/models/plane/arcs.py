@@ -21,7 +21,7 @@ from scipy import special
 
 from afbf.core.cache import cached
 from afbf.core.grids import Array, wrap_angle
-from afbf.core.kernels import kernel
+from afbf.core.kernels import Postponement, kernel
 from afbf.core.threads import blocks, serial_blas, thread_map
 from afbf.models.profiles import SAME_ANGLE, Constant, Profile
 
@@ -32,6 +32,8 @@ _TO_CHEBYSHEV = np.linalg.inv(chebyshev.chebvander(_SERIES_NODES, _TERMS - 1))
 _TO_POWERS = np.array(
     [np.pad(chebyshev.cheb2poly(row), (0, _TERMS))[:_TERMS] for row in np.eye(_TERMS)]
 )
+# NumPy is ten times slower at these series, and takes a tenth of Numba's start over this many.
+_IN_NUMPY = Postponement(2_000_000)
 # Lags are taken in blocks that stay in the processor's cache.
 _BLOCK_LAGS = 2**14
 # Up to these counts of sectors or of lags, building a table costs more than it saves.
@@ -86,7 +88,8 @@ class Sector:
             sines, cosines = cos * x + sin * y, cos * y - sin * x
             # The floor keeps the logarithm finite, and is too small to change the power.
             powers = np.exp((2 * self.hurst + 1) * np.log(np.abs(sines) + 1e-100))
-            _add_antiderivative(total, sign, sines, cosines, powers, self._series, whole / 2)
+            evaluate = _antiderivative.py_func if _IN_NUMPY.covers(len(x)) else _antiderivatives
+            total += sign * evaluate(sines, cosines, powers, self._series, whole / 2)
         # The antiderivative is taken modulo a half turn, so it drops as t passes π/2.
         return scale * (total + whole * (total < 0))
 
@@ -96,26 +99,30 @@ class Sector:
         return angular[:, None] * np.exp(2 * self.hurst * log_radius)
 
 
-@kernel(fastmath={"contract", "nsz", "nnan"})
-def _add_antiderivative(
-    total: Array,
-    sign: float,
-    sines: Array,
-    cosines: Array,
-    powers: Array,
-    series: Array,
-    quarter_turn: float,
-) -> None:
-    """Add `sign` × F(t) for t in [−π/2, π/2]. Both series are summed, so that it vectorises."""
-    for i in range(len(total)):
-        sin, cos = sines[i], cosines[i]
-        at = 4 * min(sin * sin, cos * cos) - 1
-        first, second = 0.0, 0.0
-        for k in range(_TERMS - 1, -1, -1):
-            first, second = first * at + series[0, k], second * at + series[1, k]
-        near, far = powers[i] * first, quarter_turn - abs(cos) * second
-        value = near if abs(sin) < abs(cos) else far
-        total[i] += sign * value if sin * cos >= 0 else -sign * value
+# Neither of these two has `fastmath`, so that NumPy and Numba give the same bits.
+@kernel(inline="always")
+def _antiderivative(sin: Any, cos: Any, power: Any, series: Array, quarter_turn: float) -> Any:
+    """F(t) for t in [−π/2, π/2], on numbers or arrays. It has no branch, so that it vectorises."""
+    at = 4 * np.minimum(sin * sin, cos * cos) - 1
+    first, second = 0 * at, 0 * at
+    for k in range(_TERMS - 1, 0, -1):
+        first += series[0, k]
+        first *= at
+        second += series[1, k]
+        second *= at
+    near = power * (first + series[0, 0]) * (np.abs(sin) < np.abs(cos))
+    far = (quarter_turn - np.abs(cos) * (second + series[1, 0])) * (np.abs(sin) >= np.abs(cos))
+    return (near + far) * (2.0 * (sin * cos >= 0) - 1)
+
+
+@kernel()
+def _antiderivatives(
+    sines: Array, cosines: Array, powers: Array, series: Array, quarter_turn: float
+) -> Array:
+    values = np.empty(len(sines))
+    for i in range(len(sines)):
+        values[i] = _antiderivative(sines[i], cosines[i], powers[i], series, quarter_turn)
+    return values
 
 
 @cache

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from afbf.core.checks import brief
-from afbf.core.descriptions import arguments, from_description, kinds, suggestion
+from afbf.core.descriptions import arguments, from_description, is_kind, kinds, suggestion
 from afbf.core.errors import AFBFError
 from afbf.sweeps.study.axes import Axis
 from afbf.sweeps.study.text import NO_INSTRUMENT, TRUE_FIELD
@@ -90,12 +90,11 @@ def _drop_foreign_parameters(part: str, descriptions: list[Any], shared: set[str
 
     If no kind takes it, it stays, so that building the description reports it as misspelt.
     """
-    known = {TRUE_FIELD: (), **{kind: tuple(arguments(kind)) for kind in kinds()}}
     tables = [
-        (path, table, known[table["kind"]])
+        (path, table, () if kind == TRUE_FIELD else tuple(arguments(kind)))
         for description in descriptions
         for path, table in _tables(part, description)
-        if isinstance(table.get("kind"), str) and table["kind"] in known
+        if (kind := table.get("kind")) == TRUE_FIELD or (isinstance(kind, str) and is_kind(kind))
     ]
     taken = {f"{path}.{name}" for path, _, accepted in tables for name in accepted}
     spare = {key for key in taken if any(f"{s}.".startswith(f"{key}.") for s in shared)}
@@ -114,8 +113,8 @@ def _build(part: str, description: Any) -> Any:
         if description["kind"] == NO_INSTRUMENT:
             return None
     if part == "simulator" and "kind" in description:
-        kind, choices = description["kind"], [*kinds(part), TRUE_FIELD]
-        if kind not in choices:
+        if (kind := description["kind"]) != TRUE_FIELD and not is_kind(kind, part):
+            choices = [*kinds(part), TRUE_FIELD]
             raise AFBFError(f"simulator.kind {brief(kind)} is unknown. {suggestion(kind, choices)}")
         if kind == TRUE_FIELD:
             if extra := [name for name in description if name != "kind"]:
