@@ -168,3 +168,14 @@ def _sendable(source: Any) -> Any:
         with opened(source) as stream:
             return stream.read()
     return source
+
+
+def mirror_cautions(sides: Mapping[str, str]) -> list[str]:
+    """A caution if these files, each with the side that it shows or "", are not all of one side."""
+    counts = Counter(sides.values())
+    if not (counts["left"] and counts["right"]):
+        return []
+    return [
+        f"{counts['left']} left and {counts['right']} right views are mirror images, so their "
+        'directions have opposite signs. Turn them to one side with mirror_to="left".'
+    ]

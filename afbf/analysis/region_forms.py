@@ -135,6 +135,12 @@ def regions_in(
     return _distinct(regions)
 
 
+def holds_outlines(name: str, content: bytes) -> bool:
+    """Whether a file is one of regions that could not be taken for an image."""
+    is_imagej = content.startswith(outlines.IMAGEJ_START) or outlines.is_roi_set(content)
+    return is_imagej or name.lower().endswith((".json", ".geojson"))
+
+
 def _from_any_json(text: str, cautions: list[str]) -> list[Region]:
     with suppress(json.JSONDecodeError, RecursionError):
         if outlines.is_geojson(document := json.loads(text)):

@@ -47,9 +47,12 @@ def thumbnail(image: xr.DataArray, region: Region | None) -> str:
     return _START + base64.b64encode(file.getvalue()).decode()
 
 
-def is_thumbnail(text: object) -> bool:
-    """A stored table may hold anything, and a report must not fetch from another address."""
-    return isinstance(text, str) and text.startswith(_START)
+def captioned(table: xr.Dataset) -> list[tuple[str, str]]:
+    """Each row's label and thumbnail, for the rows of a study that have one."""
+    pictures = table["thumbnail"].values if "thumbnail" in table else ()
+    rows = zip(table["image"].values, pictures, strict=False)
+    # A stored table may hold anything, and a report must not fetch from another address.
+    return [(label, picture) for label, picture in rows if str(picture).startswith(_START)]
 
 
 def _in_grey(values: np.ndarray, size: list[int]) -> np.ndarray:
