@@ -14,7 +14,7 @@ from afbf.core.threads import thread_count
 
 #: Addresses that work reserves beside its arrays, as measured on `condition`: once for the
 #: libraries that load on first use, and for each thread's stack, heap and OpenBLAS buffer.
-_LIBRARY_BYTES, _THREAD_BYTES = 400_000_000, 110_000_000
+_LIBRARY_BYTES, _THREAD_BYTES = 500_000_000, 110_000_000
 
 _processes, _limit = 1, math.inf
 
@@ -50,8 +50,8 @@ def _own_limits() -> tuple[float, float]:
         if (allowed := process.rlimit(resource)[0]) != psutil.RLIM_INFINITY:
             limit = min(limit, allowed)
             left = min(left, allowed - getattr(process.memory_info(), usage))
-    # Earlier work may have reserved these already, so they never count for more than half.
-    return limit, max(left - _LIBRARY_BYTES - _THREAD_BYTES * thread_count(), left / 2)
+    # Earlier work may have reserved these already, so a third always counts as free.
+    return limit, max(left - _LIBRARY_BYTES - _THREAD_BYTES * thread_count(), left / 3)
 
 
 def allowance() -> int:

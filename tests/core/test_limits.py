@@ -103,7 +103,7 @@ def test_a_batch_jobs_ulimit_holds(name, usage):
     process.rlimit(resource, (limit, before[1]))
     try:
         free = memory.free()
-        assert memory.allowance() <= limit and 0.9 * GB < free < 2 * GB
+        assert memory.allowance() <= limit and 0.6 * GB < free < 2 * GB
         np.empty(free, np.uint8)
         with pytest.raises(afbf.AFBFError, match=r"needs about 2\.1 GB"):
             checks.fits_in_memory(2.1 * GB, "This")
