@@ -63,7 +63,7 @@ class Assignment(NamedTuple):
 class Schedule:
     """The work that a ledger still lacks.
 
-    A job's next batch is handed out when its last one returns, so Dask gives it to the worker that
+    A job's next batch is handed out when its last one returns, so it goes to the worker that
     has just fallen idle, which has the job's set-up. Workers share a job only when none is fresh.
     """
 
