@@ -88,9 +88,11 @@ def test_the_points_of_a_grid_are_no_profile(shape, header):
         read_profile(data)
 
 
-def test_flags_do_not_stand_in_for_values():
+def test_neither_flags_nor_positions_stand_in_for_values():
     with pytest.raises(AFBFError, match="column of values is empty"):
         read_profile(table(x=X, z=np.nan, valid=1))
+    with pytest.raises(AFBFError, match="column of values is empty"):
+        read_profile(table(x=X, z=np.nan).replace(b",", b" "))
 
 
 def test_dates_may_label_the_rows_of_an_image():

@@ -193,6 +193,10 @@ def truemap_with_a_long_comment(z, dy, dx):
     return truemap(z, dy, dx, b"Measured on the second stage, after cleaning\r\n")
 
 
+def truemap_from_surfalize(z, dy, dx):
+    return truemap(z, 1000 * dy, 1000 * dx, b"Exported by surfalize\r\n")
+
+
 def nanofocus(z, dy, dx):
     head = bytearray(3468)
     struct.pack_into("<2I8x2d", head, 0, 2, 1, 0, 65534)
@@ -251,7 +255,7 @@ ROUTES = [
     *(imagej, dicom, nifti, nrrd_spacings, nrrd_nodes, netcdf_with_other_attributes),
     *(gwyddion, gwyddion_nrrd, gwyddion_gsf, gwyddion_text, gwyddion_png, gwyddion_sdf, spip),
     *(gwyddion_xyz, gwyddion_xyz_in_french, iso_sdf, x3p, x3p_in_a_folder, x3p_listed),
-    *(truemap, truemap_with_a_long_comment, nanofocus, wyko, wyko_points),
+    *(truemap, truemap_with_a_long_comment, truemap_from_surfalize, nanofocus, wyko, wyko_points),
     *(xyz_with_units_in_words, matrix_with_units_apart),
     *(array_in_words, array_in_two_units, array_of_rows, array_of_a_map),
 ]

@@ -91,6 +91,14 @@ def _bottom_row_first(picture: Picture, data: bytes, request: Request) -> Pictur
     return replace(picture, values=picture.values[::-1])
 
 
+def _truemap_unit(picture: Picture, data: bytes, request: Request) -> Picture:
+    """The format's lengths are millimetres, but surfalize writes micrometres."""
+    if b"Exported by surfalize" not in data[:64]:
+        return picture
+    scale = replace(picture.scale, units="µm")
+    return replace(picture, scale=scale, attrs=picture.attrs | {"units": "µm"})
+
+
 def _nanofocus_steps(picture: Picture, data: bytes, request: Request) -> Picture:
     """The steps are stored in nanometres, which the library takes for millimetres."""
     x, y = struct.unpack_from("<2d", data, _NANOFOCUS_STEPS_AT)
@@ -139,5 +147,6 @@ AFTER: dict[str | None, Callable[[Picture, bytes, Request], Picture]] = {
     "di": _bruker_line_spacing,
     "nms": _nanofocus_steps,
     "sdf": _bottom_row_first,
+    "tmd": _truemap_unit,
     "x3p": _bottom_row_first,
 }

@@ -103,7 +103,8 @@ def _is_flag(column: Array) -> bool:
 
 def _has_lost_its_values(table: Table) -> bool:
     """Whether the one column that is left holds positions, beside a column that was empty."""
-    return table.values.shape[1] == 1 and table.has_margin and _is_in_order(table.values[:, 0])
+    had_another = table.has_margin or (bool(table.header) and is_even(table.values[:, 0]))
+    return table.values.shape[1] == 1 and had_another and _is_in_order(table.values[:, 0])
 
 
 def _in_time(scale: Scale, unit: str) -> Scale:
