@@ -18,7 +18,10 @@ from .core.errors import AFBFError as AFBFError
 from .core.errors import AFBFWarning as AFBFWarning
 from .core.version import __version__ as __version__
 from .datasets import dataset as dataset
-from .estimators.anisotropy import anisotropy as anisotropy
+from .estimators.descriptive.anisotropy import anisotropy as anisotropy
+from .estimators.descriptive.estimators import BandSlope as BandSlope
+from .estimators.descriptive.estimators import VariogramSlope as VariogramSlope
+from .estimators.descriptive.measure import measure as measure
 from .estimators.estimate import estimate as estimate
 from .estimators.predict import predict as predict
 from .estimators.projections.density import projected_density as projected_density

@@ -16,7 +16,7 @@ from afbf.core.grids import labelled
 from afbf.core.rasters import Raster, oriented, pixel_size
 from afbf.estimators.anisotropy import band_anisotropy
 from afbf.estimators.base import Estimator, warning_variable
-from afbf.estimators.filled import without_filling
+from afbf.estimators.preparing.filled import without_filling
 from afbf.estimators.stacks import estimate_quietly
 from afbf.estimators.summary import is_settled, summary
 from afbf.io.read import read_quietly

@@ -12,8 +12,8 @@ from afbf.core.errors import AFBFError
 from afbf.core.grids import labelled
 from afbf.core.rasters import Raster, pixel_size
 from afbf.estimators.base import Z95
-from afbf.estimators.filled import without_filling
-from afbf.estimators.periodogram import laplacian, laplacian_gain
+from afbf.estimators.preparing.filled import without_filling
+from afbf.estimators.preparing.periodogram import laplacian, laplacian_gain
 from afbf.estimators.stacks import estimate_quietly
 from afbf.estimators.summary import is_settled
 from afbf.estimators.whittle.estimator import Whittle

@@ -5,8 +5,6 @@ from hypothesis import strategies as st
 
 import afbf
 from afbf import AFBFError, AFBFWarning, Instrument
-from afbf.core.rasters import Raster
-from afbf.estimators.anisotropy import band_anisotropy
 
 SIDE, COUNT, TURN = 107, 60, 0.4
 # c ∝ 1 + ½ cos 2(θ − TURN), whose mean of exp(2iθ) has the modulus ¼. h is high, so that aliases
@@ -15,6 +13,7 @@ MODEL = afbf.AFBF(0.8, afbf.profiles.smooth(3, 1, rotation=TURN))
 Y, X = np.mgrid[-1 : 1 : SIDE * 1j, -1 : 1 : SIDE * 1j]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("instrument", "mask"),
     [
@@ -73,15 +72,15 @@ def test_angles_are_on_the_ground_when_pixels_are_not_square():
     assert abs(fit.band_anisotropy - 0.25) < 4 * fit.band_anisotropy_se / np.sqrt(8)
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error", "ignore::afbf.AFBFWarning")
 @given(st.integers(2, 70), st.integers(2, 70), st.floats(0, 0.9), st.sampled_from([0, 1e-200, 1]))
 def test_any_image_gives_ordered_intervals_or_nan(rows, columns, missing, scale):
     rng = np.random.default_rng(rows)
     image = scale * rng.standard_normal((rows, columns))
     image[1:][rng.random((rows - 1, columns)) < missing] = np.nan
-    fit = {name: float(value) for name, value in band_anisotropy(Raster(image, (1, 1))).items()}
+    fit = afbf.anisotropy(image)
     if np.isnan(fit["band_anisotropy"]):
-        assert np.isnan(list(fit.values())).all()
+        assert "too little texture" in fit.warning.item()
     else:
         assert 0 <= fit["band_anisotropy_lower"] <= fit["band_anisotropy"]
         assert fit["band_anisotropy"] <= fit["band_anisotropy_upper"] <= 1

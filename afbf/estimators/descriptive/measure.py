@@ -1,0 +1,281 @@
+"""Every measurement of one image, in the units of its coordinates."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from afbf.core import checks
+from afbf.core.descriptions import provenance
+from afbf.core.errors import AFBFError
+from afbf.core.grids import Array, angle_coordinate, labelled
+from afbf.core.lengths import METRES, quantity
+from afbf.core.rasters import Raster
+from afbf.estimators.base import Z95, Measurement, interval_variables, warning_variable
+from afbf.estimators.descriptive import heights as iso
+from afbf.estimators.descriptive.anisotropy import TOO_LITTLE_TEXTURE, anisotropy_variables
+from afbf.estimators.descriptive.averages import (
+    ANGLES,
+    averaged,
+    band_nodes,
+    band_power,
+    signature_nodes,
+)
+from afbf.estimators.descriptive.cells import (
+    FEWEST_CYCLES,
+    Cells,
+    band_within,
+    checked_band,
+    longest_wave,
+    pixel_steps,
+    small_gaps_filled,
+)
+from afbf.estimators.descriptive.variogram import LAGS, variogram_slopes
+from afbf.estimators.preparing.defects import MOST_MASKED
+from afbf.estimators.preparing.findings import Findings
+from afbf.estimators.preparing.prepared import Prepared, longest_tile, prepare
+from afbf.estimators.stacks import estimate_quietly, warn_of
+
+_UNITS = METRES | {"um": 1e-6}
+Variables = dict[str, xr.Variable]
+
+
+def measure(
+    image: Any, scales: Sequence[float] | None = None, units: str = "pixel", mask: Any = None
+) -> xr.Dataset:
+    """Measure how rough an image is, at stated scales and directions, with no model.
+
+    Every image has these values, so they serve to compare images from one instrument. They describe
+    the image as it was recorded: blur raises the apparent h, and noise and aliasing lower it. For
+    the h of the material, use `estimate`. Filled areas are left out. Spikes, streaks and scan lines
+    are kept out as in a fit, except from the ISO parameters, which describe the whole surface.
+
+    Parameters
+    ----------
+    image
+        An image or a stack of them, as in `estimate`.
+    scales
+        The band, as (shortest, longest) wavelength. By default 4 to 32 pixels. Waves longer than a
+        quarter of the shorter side are never used.
+    units
+        Those of `scales`: "pixel" for pixel widths; a unit of length such as "mm", "um" or "nm"; or
+        "image" for the unit of the image's coordinates.
+    mask
+        True where a pixel is to be used.
+
+    Returns
+    -------
+    xarray.Dataset
+        Lengths are in the unit of the image's coordinates. All in the first four items have a
+        standard error `_se`, and a 95 % interval `_lower` to `_upper`.
+
+        - `band_hurst`, apparent h from the spectrum's slope over the band, and `variogram_hurst`,
+          from the variogram's at lags of 1 to 4 pixels. On `angle` they are `band_hurst_by_angle`
+          and `variogram_hurst_by_angle`.
+        - `signature`, apparent h across one octave, on (`angle`, `wavelength`), and
+          `signature_isotropic`, from all directions together.
+        - `band_power`, the variance that the band's waves make up.
+        - `band_direction` and `band_anisotropy`, with `band_p_value`, as from `anisotropy`.
+        - `spectrum` and `spectrum_isotropic`, the density C(q) as in `analysis.psd`.
+        - `rms_height`, `correlation_length` and `texture_aspect`, which are ISO 25178's Sq, Sal and
+          Str after a plane is taken out.
+        - The band, `band_scale_min` to `band_scale_max`; `notes`; and `warning`.
+
+    References
+    ----------
+    .. [1] J. A. Lynch, D. J. Hawkes and J. C. Buckland-Wright (1991), Analysis of texture in
+       macroradiographs of osteoarthritic knees using the fractal signature, Physics in Medicine and
+       Biology 36, 709-722.
+    .. [2] ISO 25178-2, Geometrical product specifications: Surface texture: Areal.
+
+    Examples
+    --------
+    >>> import afbf
+    >>> texture = measure(afbf.simulate(afbf.isotropic(0.6), 257, seed=1))
+    >>> round(texture.band_hurst.item(), 1), texture.signature.dims
+    (0.6, ('angle', 'wavelength'))
+    """
+    settings = Measure.checked(scales, units)
+    result = estimate_quietly(image, settings, mask)
+    if result["signature"].chunks is None:
+        # A small region of a large image lacks its longest waves.
+        result = result.dropna("wavelength", how="all", subset=["signature_isotropic"])
+    warn_of(result["warning"])
+    return result.assign_attrs(provenance(scales=settings.scales), scale_units=units)
+
+
+@dataclass(frozen=True)
+class Measure(Measurement):
+    """The settings of `measure`.
+
+    A study whose pixels differ gives its largest as `pixel`, in `units`. The variogram's lags and
+    the signature's wavelengths are then multiples of that, and so the same in every image.
+    """
+
+    scales: Sequence[float] | None = None
+    units: str = "pixel"
+    pixel: float | None = None
+
+    @classmethod
+    def checked(cls, scales: Any, units: Any) -> "Measure":
+        return cls(checked_band(scales), checks.choice("units", units, ("pixel", "image", *_UNITS)))
+
+    def input_ndim(self, dims: tuple[Any, ...]) -> int:
+        return 3 if "z" in dims else 2
+
+    def _pixel_width(self, raster: Raster) -> float:
+        """In `units`."""
+        if self.units == "pixel":
+            return 1.0
+        if self.units == "image":
+            return raster.spacing[-1]
+        if raster.units not in _UNITS:
+            raise AFBFError(
+                f"The band is in {self.units}, but the image has no physical pixel size. "
+                "Give it one when reading it, or give the band in pixels."
+            )
+        return raster.spacing[-1] * _UNITS[raster.units] / _UNITS[self.units]
+
+    def fit(self, raster: Raster) -> xr.Dataset:
+        if raster.values.ndim != 2:
+            raise AFBFError("measure takes images. For a volume's slices, rename its z dimension.")
+        width, steps = self._pixel_width(raster), pixel_steps(raster)
+        scales = self.scales and [length / width for length in self.scales]
+        pixel = max(max(steps), (self.pixel or 0) / width)
+        longest = scales[1] if scales else 0.0
+        prepared = prepare(raster, longest_wave=longest)
+        filled, band = small_gaps_filled(prepared), band_within(prepared, scales)
+        cells = Cells.of(filled)
+        # A stack's images share their wavelengths, so these follow from the shape alone.
+        sides = np.minimum(raster.values.shape, longest_tile(longest)) * np.array(steps)
+        nodes = signature_nodes(2 * pixel, sides.min() / FEWEST_CYCLES)
+        heights = iso.levelled_heights(prepared.raster.values, filled.scale)
+        decay = iso.decay(heights, raster.spacing)
+        lags = np.multiply(LAGS, round(pixel / max(steps), 6))
+        striped = Cells.of(filled, with_stripes=True) if filled.spoilt.any() else cells
+        variables = {
+            **_band_variables(cells, band, filled),
+            **_variogram_variables(heights, filled, lags),
+            **anisotropy_variables(striped, band, raster),
+            **_iso_variables(iso.rms_height(heights) * filled.scale, decay, raster),
+            **_signature_variables(cells, nodes, filled),
+        }
+        cautions = prepared.findings.filling.cautions() + _band_cautions(scales, band, variables)
+        notes = prepared.findings.filling.notes() + _notes(filled.findings, decay)
+        variables["notes"] = xr.Variable((), "\n".join(notes), {"long_name": "notes, one per line"})
+        variables["warning"] = warning_variable(cautions)
+        wavelength = nodes[1:-1] * raster.spacing[-1]
+        coords = {
+            "angle": angle_coordinate(ANGLES),
+            "wavelength": labelled("wavelength", wavelength, "wavelength", raster.units),
+        }
+        attrs = {"pixel_width": raster.spacing[-1], "pixel_units": raster.units}
+        return xr.Dataset(variables, coords, attrs)
+
+
+def _with_interval(name: str, words: str, value: Any, se: Any, dims: Any = ()) -> Variables:
+    ends = value - Z95 * se, value + Z95 * se
+    return interval_variables(name, words, (value, se, *ends), dims=dims)
+
+
+def _slope_variables(name: str, words: str, hurst: Array, covariance: Array) -> Variables:
+    """From the slopes in each direction, followed by that over all of them."""
+    se = np.sqrt(np.diag(covariance))
+    by_angle = _with_interval(f"{name}_by_angle", words, hurst[:-1], se[:-1], "angle")
+    return _with_interval(name, words, hurst[-1], se[-1]) | by_angle
+
+
+def _squared(units: str) -> str:
+    return "1" if units == "1" else f"{units}²"
+
+
+def _band_variables(cells: Cells, band: tuple[float, float], prepared: Prepared) -> Variables:
+    count = len(ANGLES) + 1
+    slopes, power = (np.full(count, np.nan), np.full((count, count), np.nan)), np.full(2, np.nan)
+    if band[0] < band[1]:
+        slopes = averaged(cells, band_nodes(band)).corrected().slope()
+        power = np.array(band_power(cells, band))
+    # Power is positive and its errors are proportional, so its interval is a ratio.
+    reach = math.exp(min(Z95 * power[1] / power[0], 50)) if power[0] > 0 else math.nan
+    values = np.array([*power, power[0] / reach, power[0] * reach]) * prepared.scale**2
+    units = _squared(prepared.raster.value_units)
+    return {
+        **_slope_variables("band_hurst", "apparent h from the spectrum", *slopes),
+        **interval_variables("band_power", "power in the band", list(values), units=units),
+    }
+
+
+def _variogram_variables(heights: Array, prepared: Prepared, lags: Array) -> Variables:
+    by_angle, covariance = variogram_slopes(heights, prepared, lags)
+    # Along perfect stripes nothing varies, and then the other directions give the mean.
+    known = ~np.isnan(by_angle)
+    shares = known / (known.sum() or math.nan)
+    hurst = np.append(by_angle, shares @ np.nan_to_num(by_angle))
+    variances = np.append(np.diag(covariance), shares @ np.nan_to_num(covariance) @ shares)
+    words = "apparent h from the variogram"
+    return _slope_variables("variogram_hurst", words, hurst, np.diag(variances))
+
+
+def _iso_variables(rms_height: float, decay: iso.Decay, raster: Raster) -> Variables:
+    return {
+        "rms_height": labelled((), rms_height, "RMS height Sq", raster.value_units),
+        "correlation_length": labelled((), decay.shortest, "correlation length Sal", raster.units),
+        "texture_aspect": labelled((), decay.shortest / decay.longest, "texture aspect ratio Str"),
+    }
+
+
+def _signature_variables(cells: Cells, nodes: Array, prepared: Prepared) -> Variables:
+    averages, raster = averaged(cells, nodes).corrected(), prepared.raster
+    held = np.where(nodes[1:-1] <= longest_wave(prepared) * (1 + 1e-9), 1, np.nan)
+    hurst, se = (own * held for own in averages.signature())
+    power = averages.power_at(nodes)[:, 1:-1] * held * (prepared.scale * raster.spacing[-1]) ** 2
+    units = " ".join(_squared(u) for u in (raster.value_units, raster.units) if u != "1") or "1"
+    both, words = ("angle", "wavelength"), "power spectral density C(q)"
+    return {
+        **_with_interval("signature", "apparent h", hurst[:-1], se[:-1], both),
+        **_with_interval("signature_isotropic", "apparent h", hurst[-1], se[-1], "wavelength"),
+        "spectrum": labelled(both, power[:-1], words, units),
+        "spectrum_isotropic": labelled("wavelength", power[-1], words, units),
+    }
+
+
+def _band_cautions(
+    scales: Sequence[float] | None, band: tuple[float, float], variables: Variables
+) -> list[str]:
+    if np.isnan(variables["band_hurst"].values):
+        return ["The image holds none of the band's wavelengths. Choose a band within its size."]
+    cautions = [TOO_LITTLE_TEXTURE] if np.isnan(variables["band_anisotropy"].values) else []
+    if scales and not np.allclose(scales, band, rtol=0.01):
+        cautions.append(
+            f"The image holds only part of the band, {band[0]:.3g} to {quantity(band[1], 'pixels')}"
+            ", and is measured over that."
+        )
+    return cautions
+
+
+def _notes(findings: Findings, decay: iso.Decay) -> list[str]:
+    found = {
+        "spikes or streaks": findings.spikes and findings.masked <= MOST_MASKED,
+        **{f"scan lines along the {name}": True for name in findings.lines},
+    }
+    notes = []
+    if faults := [words for words, is_there in found.items() if is_there]:
+        notes.append(
+            f"The image has {' and '.join(faults)}. They are kept out of the spectrum and the "
+            "variogram, but count in Sq, Sal and Str."
+        )
+    if findings.masked > MOST_MASKED:
+        notes.append("Spikes or edges are too many to leave out, and count as texture.")
+    if findings.hum:
+        notes.append("Periodic waves are kept out of the spectrum, but count in the rest.")
+    if findings.jpeg:
+        notes.append("JPEG compression has altered the wavelengths under 8 pixels.")
+    if not decay.complete:
+        notes.append(
+            "In one direction the heights stay correlated across the image, so Str is at most "
+            "the value given."
+        )
+    return notes

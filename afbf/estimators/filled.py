@@ -1,1 +1,0 @@
-from afbf.estimators.preparing.filled import without_filling  # noqa: F401

@@ -1,1 +1,0 @@
-from afbf.estimators.preparing.periodogram import *  # noqa: F403
