@@ -65,7 +65,7 @@ def anisotropy(
     Examples
     --------
     >>> import afbf
-    >>> image = afbf.simulate(afbf.elementary(0.5, 0.2, 0.8), 129, seed=1)
+    >>> image = afbf.simulate(afbf.elementary(0.5, 0.2, 0.8), 257, seed=1)
     >>> round(float(anisotropy(image).band_direction), 1)
     0.5
     """

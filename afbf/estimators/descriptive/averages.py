@@ -47,7 +47,7 @@ class Averages:
         power, variance = values
         step, directions = math.log(nodes[1] / nodes[0]), len(weights)
         edges = np.r_[nodes[0] ** 2 / nodes[1], nodes, nodes[-1] ** 2 / nodes[-2]]
-        sums = np.zeros((3, directions, len(edges)))
+        sums = np.zeros((4, directions, len(edges)))
         covariance = np.zeros((directions, len(edges)) * 2)
         starts = np.searchsorted(wavelength, edges)
         for k, own in enumerate(map(slice, starts, starts[1:])):
@@ -56,17 +56,22 @@ class Averages:
             # With a Brownian spectrum made flat, the longest waves do not outweigh the rest.
             flatten = wavelength[own] ** -(ndim + 1.0)
             both = (weights[:, None, own] * [1 - rising, rising]).reshape(2 * directions, -1)
-            columns = np.array([np.ones(len(rising)), log_wavelength, power[own] * flatten])
-            sums[:, :, k : k + 2] += (columns @ both.T).reshape(3, directions, 2)
+            columns = np.array(
+                [np.ones(len(rising)), log_wavelength, log_wavelength**2, power[own] * flatten]
+            )
+            sums[:, :, k : k + 2] += (columns @ both.T).reshape(4, directions, 2)
             products = both * (variance[own] * flatten**2) @ both.T
             covariance[:, k : k + 2, :, k : k + 2] += products.reshape((directions, 2) * 2)
-        (weight, position, total), covariance = sums[..., 1:-1], covariance[:, 1:-1, :, 1:-1]
+        (weight, first, second, total), covariance = sums[..., 1:-1], covariance[:, 1:-1, :, 1:-1]
         # Where noise was subtracted, a sum may be too near 0 to have a logarithm.
         total = np.maximum(total, np.sqrt(np.einsum("ijij->ij", covariance)))
         total, weight = (np.where(total > 0, own, np.nan) for own in (total, weight))
-        log_power = np.log(total / weight) + (ndim + 1) * position / weight
+        middle, flattened = first / weight, np.log(total / weight)
+        # What slope is left lifts a window's mean above the value at its middle.
+        slope = np.nan_to_num(np.gradient(flattened, axis=1) / np.gradient(middle, axis=1))
+        log_power = flattened - slope**2 * (second / weight - middle**2) / 2 + (ndim + 1) * middle
         relative = np.nan_to_num(covariance / np.multiply.outer(total, total))
-        return cls(ndim, position / weight, log_power, relative)
+        return cls(ndim, middle, log_power, relative)
 
     @property
     def variance(self) -> Array:

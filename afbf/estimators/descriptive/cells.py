@@ -29,8 +29,8 @@ NARROWEST_BAND = 1.5
 FEWEST_CYCLES, _FEWEST_IN_TILE = 4, 3
 #: Steps of Jacobi's iteration, enough to settle a gap two or three pixels wide.
 _RELAXATIONS = 8
-#: A window is corrected for at lags up to about this share of a tile, if it leaves this share of the
-#: pairs of pixels. Beyond that, dividing by their number would add more noise than it removes bias.
+#: A window is corrected for at lags up to about this share of a tile, if it leaves this share of
+#: the pairs of pixels. Beyond that, dividing by their number would add much noise.
 _CORRECTED_LAGS, _FEWEST_PAIRS = 1 / 16, 0.2
 #: A column of the spectrum is put down to the scanner if it strays from its neighbours by this many
 #: standard errors and by this factor. A power law alone, with h up to 2, gives up to 1.5.
@@ -72,8 +72,8 @@ def lattice(size: tuple[int, ...], steps: tuple[float, ...]) -> Lattice:
 class Cells:
     """The `power` spectral density at each cell of a `lattice`, over the image's scale squared.
 
-    Each counts for the share of it that is `kept`. `line_noise` is what was subtracted from each. A weighted
-    sum over many cells has the variance that it would if each had its `variance` independently.
+    Each counts for the share of it that is `kept`. `line_noise` is what was subtracted from each.
+    A sum over many cells has the variance that it would if each had its `variance` independently.
     """
 
     size: tuple[int, ...]
@@ -96,8 +96,7 @@ class Cells:
         steps = (1.0,) * power.ndim
         own = lattice(window.size, steps)
         seen, mean = (
-            a.ravel()[own.index] / own.gain
-            for a in (power, power + _leak_correction(power, window))
+            a.ravel()[own.index] / own.gain for a in (power, power + leak_correction(power, window))
         )
         return cls(
             window.size, steps, mean, seen**2 / window.modes_per_cell, 0 * mean, np.ones(len(mean))
@@ -109,7 +108,7 @@ class Cells:
         window, steps = prepared.window, pixel_steps(prepared.raster)
         own, kept = lattice(window.size, steps), _kept_shares(prepared, with_stripes)
         seen, noise = prepared.power, scan_line_noise(prepared)
-        power = seen + _leak_correction(seen * kept, window)
+        power = seen + leak_correction(seen * kept, window)
         if with_stripes and prepared.findings.hum:
             waves = _hum(prepared)
             seen, power = seen + waves, power + waves
@@ -214,7 +213,7 @@ def small_gaps_filled(prepared: Prepared) -> Prepared:
     )
 
 
-def _leak_correction(power: Array, window: Window) -> Array:
+def leak_correction(power: Array, window: Window) -> Array:
     """What must be added to undo the leak from strong waves to weak ones through a window.
 
     A taper or a mask multiplies the covariance at each lag by the share of pairs that it leaves.

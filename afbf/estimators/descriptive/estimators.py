@@ -27,6 +27,7 @@ from afbf.estimators.descriptive.cells import (
     Cells,
     band_within,
     checked_band,
+    leak_correction,
     longest_held,
     small_gaps_filled,
 )
@@ -185,8 +186,9 @@ class VariogramSlope(_Slope):
         if not (values > 0).all():
             raise AFBFError("The field does not vary in some direction, so it has no slope there.")
         variogram = Variogram(lags, weights, values)
-        power = mean_periodogram(model, grid, method, tile)
-        covariance = variogram.covariance(power, window_on(grid, tile).size, grid.size)
+        power, window = mean_periodogram(model, grid, method, tile), window_on(grid, tile)
+        power += leak_correction(power, window)
+        covariance = variogram.covariance(power, window.size, grid.size)
         return Moments(variogram.hurst, covariance)
 
 

@@ -39,9 +39,9 @@ def test_a_power_law_gives_its_slope_its_density_and_its_integral(hurst):
     image = with_spectrum(lambda x, y: np.hypot(x, y) ** (-2 - 2 * hurst), step=0.5)
     texture = afbf.measure(image, (2, 8), "um").sel(wavelength=slice(8))
     for name in ("band_hurst", "band_hurst_by_angle", "signature", "signature_isotropic"):
-        assert within_errors(texture, name, hurst)
+        assert within_errors(texture, name, hurst), name
     q = 2 * np.pi / texture.wavelength
-    np.testing.assert_allclose(texture.spectrum_isotropic, q ** (-2 - 2 * hurst), rtol=0.12)
+    np.testing.assert_allclose(texture.spectrum_isotropic, q ** (-2 - 2 * hurst), rtol=0.1)
     integral = np.diff((np.array([2, 8]) / (2 * np.pi)) ** (2 * hurst))
     assert within_errors(texture, "band_power", integral.item() / (4 * np.pi * hurst))
     assert (texture.band_scale_min, texture.band_scale_max) == pytest.approx((2, 8))
@@ -73,7 +73,7 @@ def test_the_variograms_slope_is_the_one_worked_by_hand():
 def test_the_iso_parameters_of_a_gaussian_autocorrelation():
     """exp(−(x/6)² − (y/3)²) falls to 0.2 at √ln 5 times 3 and 6."""
     image = with_spectrum(lambda x, y: 72 * np.pi * np.exp(-((3 * x) ** 2) - (1.5 * y) ** 2), 512)
-    texture = afbf.measure(image + 0.3 * image.x)
+    texture = afbf.measure(image.copy(data=image + 0.3 * image.x))
     assert texture.rms_height == pytest.approx(image.values.std(), rel=1e-3)
     assert texture.rms_height == pytest.approx(2, rel=0.03)
     for own in (texture, afbf.measure(image, mask=np.hypot(*np.mgrid[-256:256, -256:256]) < 256)):
@@ -145,13 +145,14 @@ def test_the_estimators_are_the_measurements_and_can_be_described():
         assert texture[name] == pytest.approx(value.item())
 
 
-def test_scan_lines_that_are_barely_found_change_nothing():
+def test_scan_lines_that_are_barely_found_change_little():
     """The offsets grow in small steps across the point where they are found."""
     image = with_spectrum(lambda x, y: np.hypot(x, 3 * y) ** -3, 128).values
     offsets = np.random.default_rng(1).normal(size=(128, 1)) * np.diff(image, axis=0).std()
     series = afbf.measure(image + np.linspace(0.03, 0.06, 40)[:, None, None] * offsets)
     assert ["scan lines" in note for note in series.notes.values[[0, -1]]] == [False, True]
-    assert max(abs(series[name].diff("sample")).max() for name in SLOPES) < 0.004
+    for name in SLOPES:
+        assert abs(series[name].diff("sample")).max() < series[f"{name}_se"][0] / 3
 
 
 def test_a_fit_and_a_measurement_prepare_an_image_once(monkeypatch):
