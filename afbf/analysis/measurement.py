@@ -11,6 +11,7 @@ import xarray as xr
 
 from afbf.analysis.images import is_path
 from afbf.analysis.regions import WHOLE_IMAGE, Region
+from afbf.analysis.thumbnails import thumbnail
 from afbf.core.errors import AFBFError
 from afbf.core.grids import labelled
 from afbf.core.rasters import Raster, oriented, pixel_size
@@ -38,6 +39,7 @@ class Method:
     estimator: Estimator
     read: Mapping[str, Any] = field(default_factory=dict)
     ndim: int = 2
+    thumbnails: bool = True
 
 
 def measure(method: Method, image: tuple[str, Any, Sequence[Region | None]]) -> list[list[Row]]:
@@ -55,6 +57,9 @@ def measure(method: Method, image: tuple[str, Any, Sequence[Region | None]]) -> 
             found += failed(name, [region], str(error))
         except MemoryError:
             found += failed(name, [region], "Out of memory. Choose a smaller region.")
+        # Only the first row carries these, and a table that is written out leaves them behind.
+        found[-1][0]["view_side"] = array.attrs.get("view_side", "")
+        found[-1][0]["thumbnail"] = thumbnail(array, region) if method.thumbnails else ""
     return found
 
 
@@ -117,8 +122,8 @@ def summarised(
         step, units = fit.attrs["pixel_width"], fit.attrs["pixel_units"]
         more |= _lengths(1.0, "pixel", step) if units == "1" else _lengths(step, units, step)
     fit = fit.assign({name: value for name, value in more.items() if name not in fit})
-    if image is not None and image.attrs.get("warning"):
-        lines = [*fit["warning"].item().splitlines(), *image.attrs["warning"].splitlines()]
+    if part is not None and part.attrs.get("warning"):
+        lines = [*fit["warning"].item().splitlines(), *part.attrs["warning"].splitlines()]
         fit["warning"] = warning_variable(list(dict.fromkeys(lines)))
     if image is not None and (own := image.attrs.get("file_pixel_size")):
         note = f"The pixel size that was given replaces the file's own, {own}."

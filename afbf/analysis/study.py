@@ -5,8 +5,8 @@ import json
 import os
 import threading
 import warnings
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -14,6 +14,7 @@ import xarray as xr
 
 from afbf.analysis.groups import FileFinder, listed, membership
 from afbf.analysis.images import is_path, named_images
+from afbf.analysis.mask_column import sheet_masks, within_masks
 from afbf.analysis.measurement import Method, failed, measure
 from afbf.analysis.region_forms import as_regions, regions_json
 from afbf.analysis.regions import Region
@@ -40,6 +41,7 @@ def analyse(
     regions: Any = None,
     groups: Any = None,
     read: Mapping[str, Any] | None = None,
+    thumbnails: bool = True,
     client: Any = None,
     workers: int | None = None,
     progress: bool = False,
@@ -64,9 +66,12 @@ def analyse(
         dicts gives each file its own. An image that has no region is measured whole.
     groups
         A sheet (CSV or Excel) or DataFrame with the columns file, group and optionally subject; a
-        dict of group by file; or a list with the group of each image.
+        dict of group by file; or a list with the group of each image. A column mask names each
+        image's mask or file of regions, by its path from the sheet.
     read
         Options of `read_image` for every file, such as `{"pixel_size": 0.1, "units": "mm"}`.
+    thumbnails
+        Whether the table keeps a small picture of each image with its region, for `report`.
     client
         A `distributed.Client`, or a scheduler's address. Files are read here and sent as bytes.
         By default, processes on this machine.
@@ -102,9 +107,12 @@ def analyse(
     ['a [left]', 'a [right]']
     """
     chosen = Whittle() if estimator is None else require_estimator(estimator)
-    sources = named_images(images, besides=[regions, groups])
-    batch = Batch.of(sources, regions, method_of(chosen, read))
-    membership(groups := _read_once(groups), list(sources))  # A bad sheet fails before the work.
+    masks = sheet_masks(
+        groups := _read_once(groups), named_images(images, besides=[regions, groups])
+    )
+    method = replace(method_of(chosen, read), thumbnails=bool(thumbnails))
+    batch = Batch.of(masks.images, regions, method, masks.regions)
+    membership(groups, list(masks.images))  # A bad sheet fails before the work.
     found: dict[str, list[list[Row]]] = {}
     options: dict[str, Any] = {"progress": progress, "callback": callback, "cancel": cancel}
     try:
@@ -114,7 +122,7 @@ def analyse(
         if not found:
             raise
     table = batch.table(found, groups)
-    for line in [*batch.cautions, *table.attrs["warning"].splitlines(), *_losses(table)]:
+    for line in [*table.attrs["warning"].splitlines(), *_losses(table)]:
         warnings.warn(line, AFBFWarning, stacklevel=2)
     return table
 
@@ -140,9 +148,12 @@ def method_of(estimator: Estimator, read: Any = None, *, volume: bool = False) -
 
 
 def regions_by_file(
-    regions: list[Region], names: list[str]
+    regions: Sequence[Region], names: list[str], masks: Sequence[Region] = ()
 ) -> tuple[dict[str, list[Region]], list[str]]:
-    """Each file's regions, and cautions. A file's own replaces a shared one of the same name."""
+    """Each file's regions within its `masks`, and cautions.
+
+    A file's own region replaces a shared one of the same name.
+    """
     shared = {region.name: region for region in regions if region.file is None}
     finder, own, unmatched = FileFinder(names), {name: dict(shared) for name in names}, []
     for region in regions:
@@ -153,9 +164,13 @@ def regions_by_file(
     cautions = []
     if unmatched:
         cautions.append(f"These names in the regions match no file: {listed(unmatched)}.")
-    if regions and (whole := [name for name in names if not own[name]]):
+    found = {
+        name: within_masks(list(own[name].values()), [mask for mask in masks if mask.file == name])
+        for name in names
+    }
+    if (regions or masks) and (whole := [name for name in names if not found[name]]):
         cautions.append(f"These files have no region, and are measured whole: {listed(whole)}.")
-    return {name: list(own[name].values()) for name in names}, cautions
+    return found, cautions
 
 
 @dataclass(frozen=True)
@@ -168,9 +183,11 @@ class Batch:
     cautions: list[str]
 
     @classmethod
-    def of(cls, sources: dict[str, Any], regions: Any, method: Method) -> "Batch":
-        by_file, cautions = regions_by_file(as_regions(regions), list(sources))
-        return cls(sources, by_file, method, cautions)
+    def of(
+        cls, sources: dict[str, Any], regions: Any, method: Method, masks: Sequence[Region] = ()
+    ) -> "Batch":
+        by_file, cautions = regions_by_file(as_regions(regions), list(sources), masks)
+        return cls(sources, by_file, method, [*getattr(sources, "cautions", ()), *cautions])
 
     def run(
         self, names: list[str] | None = None, *, client: Any = None, **options: Any
@@ -194,7 +211,9 @@ class Batch:
             for name, regions in self.regions.items()
             for per_direction in found.get(name) or failed(name, regions, CANCELLED)
         ]
-        return with_groups(table_of(rows, self.attrs), groups)
+        return with_groups(
+            table_of(rows, self.attrs | {"input_warning": "\n".join(self.cautions)}), groups
+        )
 
     @property
     def attrs(self) -> dict[str, str]:

@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from afbf.analysis.groups import membership
+from afbf.analysis.images import mirror_cautions
 from afbf.analysis.regions import WHOLE_IMAGE
 from afbf.core.grids import labelled
 from afbf.io.tables import Row
@@ -37,7 +38,11 @@ _TEXTS = {
     "notes": "what was corrected for",
     "warning": "what is still wrong",
     "error": "why there is no fit",
+    "view_side": "side that a radiograph shows",
+    "thumbnail": "the image with its region, as a data URI",
 }
+#: What a table holds for its report, and a CSV or JSON file leaves out.
+FOR_REPORTS = ("view_side", "thumbnail")
 
 
 def table_of(rows: Sequence[Row], attrs: dict[str, str]) -> xr.Dataset:
@@ -80,7 +85,10 @@ def with_groups(table: xr.Dataset, groups: Any) -> xr.Dataset:
         for name, of_file in (("group", found.group), ("subject", found.subject))
         if name == "group" or any(of_file.values())
     }
-    return table.assign_coords(coords).assign_attrs(warning="\n".join(found.cautions))
+    sides = dict(zip(files, table["view_side"].values, strict=True)) if "view_side" in table else {}
+    cautions = [*table.attrs.get("input_warning", "").splitlines(), *found.cautions]
+    cautions += mirror_cautions(sides)
+    return table.assign_coords(coords).assign_attrs(warning="\n".join(cautions))
 
 
 def record(attrs: dict[str, Any]) -> Row:
@@ -94,6 +102,7 @@ def table_rows(table: xr.Dataset) -> list[Row]:
     """For a CSV or JSON file, with directions in degrees too."""
     names = [str(n) for n in (*table.coords, *table.data_vars) if table[n].dims == ("image",)]
     columns = {}
+    names = [name for name in names if name not in FOR_REPORTS]
     for name in names[1:] if names[0] == "image" else names:
         columns[name] = table[name].values.tolist()
         if table[name].attrs.get("units") == "rad":

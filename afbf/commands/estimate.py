@@ -16,6 +16,7 @@ import re
 import sys
 import warnings
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -26,24 +27,25 @@ from afbf.analysis import findings
 from afbf.analysis.comparison import compare_quietly
 from afbf.analysis.groups import membership
 from afbf.analysis.images import named_images, printable
+from afbf.analysis.mask_column import sheet_masks, whole_mask, within_masks
 from afbf.analysis.measurement import fitted, opened_image
 from afbf.analysis.region_forms import read_regions
 from afbf.analysis.regions import Region
 from afbf.analysis.reports.page import check_report_path, report_html
 from afbf.analysis.study import Batch, method_of
-from afbf.analysis.table import record, table_rows
+from afbf.analysis.table import FOR_REPORTS, record, table_rows
 from afbf.commands._notation import described
 from afbf.commands._workers import add_worker_arguments
 from afbf.core.descriptions import kinds
 from afbf.core.errors import AFBFError, AFBFWarning
 from afbf.core.files import replacing
 from afbf.estimators.base import UNSETTLED
-from afbf.io import FORMATS_IN_BRIEF, read_image
+from afbf.io import FORMATS_IN_BRIEF
 from afbf.io.tables import Row, csv_text, json_text
 
 _READING = (
     *("page", "variable", "missing", "pixel_size", "units"),
-    *("separator", "decimal", "layout", "labels"),
+    *("separator", "decimal", "layout", "labels", "mirror_to"),
 )
 _ON_SCREEN = ("angle_degrees", "direction", "hurst", "hurst_se", "hurst_lower", "hurst_upper")
 _ADVICE = {
@@ -63,6 +65,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--json", action="store_true", help="write JSON rather than CSV")
     add("--per-image", action="store_true", help="a row for each file and region, not direction")
     add("--report", metavar="OUT.html", help="write a web page with figures, table and methods")
+    add("--no-thumbnails", action="store_true", help="keep the images' pixels out of the report")
     add(
         "--estimator",
         default="whittle",
@@ -73,10 +76,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         nargs="+",
         metavar="REGION",
         help="TOP BOTTOM LEFT RIGHT, for rows TOP to BOTTOM − 1 and columns LEFT to RIGHT − 1, "
-        "counted from 0; or a FILE: saved regions, a sheet with those columns, or a mask image",
+        "counted from 0; or a FILE: ImageJ's .roi or RoiSet.zip, QuPath's GeoJSON, a mask image, "
+        "saved regions, or a sheet with those columns",
     )
     add("--mask", metavar="FILE", help="an image of the same size, non-zero where pixels count")
-    add("--groups", metavar="FILE", help="a sheet with file, group and optionally subject columns")
+    add(
+        "--groups", metavar="FILE", help="a sheet with file, group, and optionally subject and mask"
+    )
     add("--paired", action="store_true", help="compare each subject with itself across the groups")
     add_worker_arguments(parser)
     add = parser.add_argument_group("reading files").add_argument
@@ -86,6 +92,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--missing", type=float, nargs="*", metavar="VALUE", help="values that mean no data")
     add("--pixel-size", type=float, nargs="+", metavar="SIZE", help="one number, or Y X")
     add("--units", help="of the pixel size, such as mm")
+    add("--mirror-to", choices=("left", "right"), help="DICOM: mirror views of the other side")
     add("--separator", help="text: between cells")
     add("--decimal", choices=(".", ","), metavar="MARK", help="text: . or ,")
     add("--layout", choices=("matrix", "xyz"), help="text: a matrix, or one point a line")
@@ -107,11 +114,7 @@ def _regions(args: argparse.Namespace) -> list[Region]:
     regions = read_regions(args.region[0]) if len(args.region) == 1 else []
     if len(args.region) == 4:
         regions = [Region("region", box=list(map(int, args.region)))]
-    if args.mask is None:
-        return regions
-    mask = read_image(args.mask).fillna(0).values != 0
-    within = [Region(r.name, mask=mask & r.pixels(mask.shape), file=r.file) for r in regions]
-    return within or [Region("mask", mask=mask)]
+    return within_masks(regions, [] if args.mask is None else whole_mask(args.mask))
 
 
 def _batch(args: argparse.Namespace) -> Batch:
@@ -127,7 +130,9 @@ def _batch(args: argparse.Namespace) -> Batch:
         {name: getattr(args, name) for name in _READING},
         volume=args.volume,
     )
-    return Batch.of(paths, _regions(args), method)
+    method = replace(method, thumbnails=bool(args.report) and not args.no_thumbnails)
+    masks = sheet_masks(args.groups, paths)
+    return Batch.of(masks.images, _regions(args), method, masks.regions)
 
 
 def _as_flags(message: str) -> str:
@@ -206,7 +211,7 @@ def _report(batch: Batch, table: xr.Dataset, comparison: xr.Dataset | None) -> s
     ((name, source),) = batch.sources.items()
     image, region = opened_image(batch.method, name, source), next(iter(batch.regions[name]), None)
     fit = fitted(batch.method, image, region).assign_attrs(batch.attrs)
-    return report_html(fit, image=image, region=region)
+    return report_html(fit, image=image, region=region, thumbnails=batch.method.thumbnails)
 
 
 def _table_text(batch: Batch, found: Found, table: xr.Dataset, args: argparse.Namespace) -> str:
@@ -218,7 +223,9 @@ def _table_text(batch: Batch, found: Found, table: xr.Dataset, args: argparse.Na
     if not args.per_image:
         labels = ("group", "subject") if args.groups else ()
         rows = [
-            row | {label: own[label] for label in labels} | record(table.attrs)
+            {key: cell for key, cell in row.items() if key not in FOR_REPORTS}
+            | {label: own[label] for label in labels}
+            | record(table.attrs)
             for own, per_direction in zip(rows, per_region, strict=False)
             for row in per_direction
         ]
@@ -234,7 +241,8 @@ def run(args: argparse.Namespace) -> int:
     if args.report:
         check_report_path(args.report)
     batch, interrupted = _batch(args), False
-    for line in batch.cautions + membership(args.groups, list(batch.sources)).cautions:
+    early = batch.cautions + membership(args.groups, list(batch.sources)).cautions
+    for line in early:
         warnings.warn(line, AFBFWarning, 1)
     found: Found = {}
     with ExitStack() as outer:
@@ -249,6 +257,9 @@ def run(args: argparse.Namespace) -> int:
                     raise
                 interrupted = True  # The files already done are still written.
             table = batch.table(found, args.groups)
+            for line in table.attrs["warning"].splitlines():
+                if line not in early:
+                    warnings.warn(_as_flags(line), AFBFWarning, 1)
             text = _table_text(batch, found, table, args)
             if target:
                 # The byte-order mark tells spreadsheets that a CSV is UTF-8; JSON is always ASCII.

@@ -19,6 +19,7 @@ from afbf.analysis.regions import Region
 from afbf.analysis.reports.methods import Methods
 from afbf.analysis.spectra import periodogram, signature
 from afbf.analysis.table import MEASURES, table_rows
+from afbf.analysis.thumbnails import captioned, thumbnail
 from afbf.core.checks import brief
 from afbf.core.errors import AFBFError
 from afbf.core.files import replacing
@@ -40,6 +41,7 @@ def report(
     image: Any = None,
     region: Any = None,
     comparison: xr.Dataset | None = None,
+    thumbnails: bool = True,
 ) -> None:
     """Write a fit or a study as one HTML page that needs no network and prints well.
 
@@ -60,6 +62,8 @@ def report(
         For a fit: the part of `image` that was fitted, in any form that `analyse` takes.
     comparison
         For a study: a result of `compare`. By default `compare(result)`, if there are groups.
+    thumbnails
+        Whether to show each image with its region. False keeps all their pixels out of the page.
 
     Returns
     -------
@@ -67,7 +71,14 @@ def report(
     """
     check_report_path(path)
     with replacing(path) as temporary:
-        page = report_html(result, title=title, image=image, region=region, comparison=comparison)
+        page = report_html(
+            result,
+            title=title,
+            image=image,
+            region=region,
+            comparison=comparison,
+            thumbnails=thumbnails,
+        )
         temporary.write_text(page, encoding="utf-8")
 
 
@@ -85,17 +96,18 @@ def report_html(
     image: Any = None,
     region: Any = None,
     comparison: xr.Dataset | None = None,
+    thumbnails: bool = True,
 ) -> str:
     from afbf.plots.embedding import embedded
 
     if not isinstance(result, xr.Dataset) or "warning" not in result or "measure" in result.dims:
         raise AFBFError(f"report takes a result of estimate or analyse, not {brief(result)}.")
     if "image" in result.dims and "file" in result.coords:
-        content = _study(result, comparison)
+        content = _study(result, comparison) | {"thumbnails": captioned(result) * thumbnails}
     elif result["warning"].ndim:
         raise AFBFError("This is a stack of fits. Select one with .isel, or use analyse.")
     else:
-        content = _one_image(result, image, region)
+        content = _one_image(result, image, region, thumbnails)
     scripts, figures = embedded(content.pop("drawings"))
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
     template = environment.from_string(files(__package__).joinpath("page.html").read_text("utf-8"))
@@ -119,7 +131,7 @@ def _recorded_regions(result: xr.Dataset) -> list[Region]:
     return regions_from_json(result.attrs["regions"]) if "regions" in result.attrs else []
 
 
-def _one_image(fit: xr.Dataset, image: Any, region: Any) -> dict[str, Any]:
+def _one_image(fit: xr.Dataset, image: Any, region: Any, pictures: bool) -> dict[str, Any]:
     regions = as_regions(region) or _recorded_regions(fit)
     if len(regions) > 1:
         raise AFBFError("A fit has one region. Report several with analyse.")
@@ -143,7 +155,10 @@ def _one_image(fit: xr.Dataset, image: Any, region: Any) -> dict[str, Any]:
         "summary": findings.supported_numbers(rows[0]),
         "warnings": fit["warning"].item().splitlines(),
         "notes": fit["notes"].item().splitlines() if "notes" in fit else [],
-        "drawings": _fit_drawings(fit, part) if "hurst" in fit else [],
+        "drawings": _fit_drawings(fit, part if pictures else None) if "hurst" in fit else [],
+        "thumbnails": [(name, thumbnail(image, regions[0]))]
+        if pictures and regions and part is not None
+        else [],
         "tables": tables,
         "settings": settings,
         "methods": Methods(fit.attrs, rows[:1], None),

@@ -10,7 +10,9 @@ import xarray as xr
 
 from afbf.analysis.regions import Region, pixel_edges
 from afbf.analysis.spectra import centred, signature
+from afbf.core.errors import AFBFError
 from afbf.core.lengths import quantity
+from afbf.core.placement import is_mirrored
 from afbf.core.rasters import pixel_size
 from afbf.estimators.summary import is_settled
 from afbf.plots import elements, fit_spectra, style
@@ -105,12 +107,13 @@ class Figures:
 
 def _outline(region: Region, image: xr.DataArray) -> np.ndarray:
     """Rows of x and y, in which NaN ends each line."""
-    if region.mask is None:
+    if region.is_typable:
         points = np.array([*region.vertices(), region.vertices()[0], (np.nan, np.nan)])
-    elif region.mask[0] == image.shape:
-        points = _traced(region.pixels(image.shape))
     else:
-        return np.zeros((2, 0))
+        try:
+            points = _traced(region.pixels(image)[:, :: -1 if is_mirrored(image) else 1])
+        except AFBFError:  # The verdict says why it does not fit.
+            return np.zeros((2, 0))
     # A region that was drawn on a larger image must not stretch the axes.
     points = np.clip(points, 0, image.shape[::-1])
     return np.array(

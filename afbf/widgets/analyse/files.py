@@ -32,7 +32,8 @@ class FileControls:
         self._last_arrival = -math.inf
         about = (
             f"{FORMATS_IN_BRIEF}. Up to 100 megapixels each. Files are kept in memory for this "
-            "visit only, and are not part of the link."
+            "visit only, and are not part of the link. Drop ImageJ's or QuPath's regions here too, "
+            "and a sheet whose mask column names each image's mask."
         )
         self._held = controls.text_pane(css_classes=["afbf-files"])
         self._held.styles |= {"font-size": "12px"}
@@ -46,12 +47,16 @@ class FileControls:
         """A file dropped alone is shown. Files dropped together open the table."""
         library, now = self._library, time.monotonic()
         together, self._last_arrival = now - self._last_arrival < _TOGETHER_SECONDS, now
-        if library.take_if_sheet(name, content):
-            return self._refresh()
         try:
-            name = library.add(name, content)
+            if not (
+                library.take_if_sheet(name, content) or library.take_if_outlines(name, content)
+            ):
+                name = library.add(name, content)
+            library.match_masks()
         except AFBFError as error:
             return self.complain(str(error))
+        if name not in library.images:
+            return self._refresh()
         if len(library.images) == 1 or not (together or self._settings.page_shown == "study"):
             library.shown = name
         elif self._settings.page_shown != "study":
@@ -73,8 +78,12 @@ class FileControls:
         if (more := len(self.complaints) - len(lines)) > 0:
             lines.append(f"And {more} more were refused.")
         self._held.object = (
-            f"{len(library.images)} of {MOST_FILES} files, {library.size / 1e6:.0f} of "
-            f"{MOST_BYTES_IN_ALL // 10**6} MB; {MOST_UPLOAD_BYTES // 10**6} MB each"
-        ) + controls.notices("error", lines)
+            (
+                f"{len(library.images)} of {MOST_FILES} files, {library.size / 1e6:.0f} of "
+                f"{MOST_BYTES_IN_ALL // 10**6} MB; {MOST_UPLOAD_BYTES // 10**6} MB each"
+            )
+            + controls.notices("error", lines)
+            + controls.notices("warning", library.notices())
+        )
         self._menu.param.update(options=list(library.images), value=library.shown or None)
         self._row.visible = bool(library.images)

@@ -1,16 +1,18 @@
 """One visit's images, masks and groups. They stay in memory, and out of the link."""
 
+import os
 from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
-from afbf.analysis.groups import membership
+from afbf.analysis.groups import listed, mask_cell, membership, read_groups
 from afbf.analysis.images import is_path, named_images, printable
+from afbf.analysis.mask_column import masks_of
+from afbf.analysis.region_forms import holds_outlines, regions_in
 from afbf.analysis.regions import Region
 from afbf.core.errors import AFBFError
 from afbf.core.rasters import with_coordinates
-from afbf.io.tables import read_sheet
 from afbf.widgets.script import Call, Given
 
 MOST_FILES = 200
@@ -22,17 +24,29 @@ class Library:
 
     def __init__(self, given: Any = None) -> None:
         self.images: dict[str, Given] = {}
+        #: The regions that came in files, and are not kept as text in the link.
         self.masks: list[Region] = []
+        self.cautions: list[str] = []
+        self.shown = ""
+        self._mask_files: dict[str, Given] = {}
+        #: What each dropped file of outlines gave to every image, until a sheet says whose it is.
+        self._shared: dict[str, list[Region]] = {}
+        self._mask_rows: list[Any] = []
+        self._folder: str | None = None
+        self._missing_masks: list[str] = []
         #: Rows of file, group and subject. A sheet may come before the files that it names.
         self.groups: list[dict[str, str]] = []
         if is_path(given) or (isinstance(given, list | tuple | dict) and not _is_one_array(given)):
-            for name, source in named_images(given).items():
+            named = named_images(given)
+            self.cautions += named.cautions
+            for name, source in named.items():
                 if is_path(source) and self.take_if_sheet(name, source):
                     continue
                 held = source if _is_file(source) else with_coordinates(source)
                 self.images[name] = Given(
                     held, repr(held) if is_path(held) else f"images[{name!r}]"
                 )
+            self.match_masks()
         elif given is not None:
             image = with_coordinates(given)
             name = printable(str(image.attrs.get("source", "Your image")))
@@ -41,7 +55,8 @@ class Library:
 
     @property
     def size(self) -> int:
-        return sum(len(own.value) for own in self.images.values() if isinstance(own.value, bytes))
+        held = (*self.images.values(), *self._mask_files.values())
+        return sum(len(own.value) for own in held if isinstance(own.value, bytes))
 
     def add(self, name: str, content: bytes) -> str:
         """Keep an upload, and give its name here. Another file of its name is kept beside it."""
@@ -71,6 +86,42 @@ class Library:
             return Call("afbf.read_image", source, name=self.shown, **options)
         return source
 
+    def take_if_outlines(self, name: str, content: bytes) -> bool:
+        """Whether a file among the images holds regions, which then apply to all of them."""
+        if not holds_outlines(name, content):
+            return False
+        found = regions_in(content, name, self.cautions)
+        name = self.add(name, content)
+        self._mask_files[name], self._shared[name] = self.images.pop(name), found
+        self.masks = list({(own.name, own.file): own for own in self.masks + found}.values())
+        return True
+
+    def match_masks(self) -> None:
+        """Give images the masks that the sheet names, as far as both have arrived."""
+        if not self._mask_rows:
+            return
+        held = self.images | self._mask_files
+        sources = {name: own.value for name, own in held.items()}
+        found = masks_of(self._mask_rows, sources, self._folder)
+        used = [name for name in held if name not in found.images]
+        claimed = [region for name in used for region in self._shared.pop(name, [])]
+        kept = [region for region in self.masks if region not in claimed]
+        self.masks = list({(own.name, own.file): own for own in kept + found.regions}.values())
+        self._mask_files |= {name: held[name] for name in used}
+        self._mask_rows, self._missing_masks = found.waiting, found.missing
+        self.cautions += found.images.cautions
+        self.remove(used)
+
+    def forget_masks(self) -> None:
+        self.masks, self.cautions, self._mask_rows, self._missing_masks = [], [], [], []
+        self._mask_files, self._shared = {}, {}
+
+    def notices(self) -> list[str]:
+        """What the user should know about the files."""
+        missing = listed(self._missing_masks)
+        waiting = f"Drop these masks too. Until then their images are measured whole: {missing}."
+        return [*dict.fromkeys(self.cautions), *[waiting] * bool(self._missing_masks)]
+
     def take_if_sheet(self, name: str, source: Any) -> bool:
         """Whether a file among the images turns out to list their groups, which are then taken."""
         if name.lower().endswith((".csv", ".tsv", ".xlsx")):
@@ -80,8 +131,11 @@ class Library:
         return False
 
     def take_sheet(self, name: str, content: Any) -> None:
-        rows = read_sheet(content, ("file", "group"), name=name)
-        membership(rows, list(self.images))
+        rows = read_groups(content, name)
+        # Until the masks are set apart, a name might mean either an image or its mask.
+        membership(rows, [] if any(map(mask_cell, rows)) else list(self.images))
+        # An uploaded sheet must not name files on the server's disk.
+        self._mask_rows, self._folder = rows, os.path.dirname(content) if is_path(content) else None
         self.groups = [
             {key: row.get(key, "") for key in ("file", "group", "subject")} for row in rows
         ]

@@ -10,7 +10,7 @@ import numpy as np
 import panel as pn
 import xarray as xr
 
-from afbf.analysis.region_forms import read_regions, regions_from_text, regions_json, regions_text
+from afbf.analysis.region_forms import regions_from_text, regions_in, regions_json, regions_text
 from afbf.analysis.regions import Region, drawn_region
 from afbf.analysis.study import regions_by_file
 from afbf.core.errors import AFBFError
@@ -28,7 +28,7 @@ _ANOTHER = "Draw another…"
 
 
 class RegionEditor:
-    """Boxes and polygons live in `settings.regions`, and masks in the library."""
+    """Boxes and drawn polygons live in `settings.regions`, and all others in the library."""
 
     def __init__(
         self,
@@ -76,8 +76,8 @@ class RegionEditor:
 
     def term(self, region: Region) -> Any:
         """A region as a term of a script."""
-        if region.mask is not None:
-            text = f"masks[{region.name!r}]"
+        if not region.is_typable:
+            text = f"masks[{(region.name, region.file) if region.file else region.name!r}]"
             return self._mask_terms.setdefault(region, Given(region, text))
         shape = {"box": region.box, "polygon": region.polygon, "file": region.file}
         return Call("afbf.analysis.Region", region.name, **shape)
@@ -86,7 +86,10 @@ class RegionEditor:
         save = controls.download("Save regions", "afbf-regions.json", self._saved)
         save.param.update(disabled=False, margin=(4, 0, 4, 10))
         tip = "Drag on the image to redraw the region on show, or choose to draw another."
-        load = "Load saved regions, a sheet with top, bottom, left and right, or a mask image."
+        load = (
+            "Load ImageJ's .roi or RoiSet.zip, QuPath's GeoJSON, a mask image, saved regions, or "
+            "a sheet with top, bottom, left and right."
+        )
         zone = Upload(self._load, self._complain, css_classes=["afbf-region-upload"])
         return [
             controls.with_tooltip(self._menu, tip),
@@ -112,7 +115,8 @@ class RegionEditor:
         self._filling = False
 
     def clear(self, **more: Any) -> None:
-        self._library.masks, self._mask_terms = [], {}
+        self._library.forget_masks()
+        self._mask_terms = {}
         self._settings.set(region="", regions="", region_shown="", **more)
         self._refresh()
 
@@ -147,7 +151,7 @@ class RegionEditor:
         if (image := self._image()) is None:
             return
         region, taken = self.shown(), {r.name for r in self.of_image()}
-        if region is None or region.mask is not None or self._adding:
+        if region is None or region in self._library.masks or self._adding:
             name, file = next(n for k in count(1) if (n := f"region {k}") not in taken), None
         else:
             name, file = region.name, region.file
@@ -164,12 +168,11 @@ class RegionEditor:
     def _load(self, name: str, content: bytes) -> None:
         """What is loaded joins the regions there are, and replaces any of the same name."""
         try:
-            merged = {
-                (r.name, r.file): r for r in self.everything() + read_regions(content, name=name)
-            }
-            text = regions_text(r for r in merged.values() if r.mask is None)
+            loaded = regions_in(content, name, self._library.cautions)
+            merged = {(r.name, r.file): r for r in self.everything() + loaded}
+            text = regions_text(r for r in merged.values() if r.is_typable)
             self._settings.set(regions=text, region="")
         except AFBFError as error:
             return self._complain(str(error))
-        self._library.masks, self._mask_terms = [r for r in merged.values() if r.mask], {}
+        self._library.masks, self._mask_terms = [r for r in merged.values() if not r.is_typable], {}
         return self._refresh()

@@ -22,7 +22,7 @@ EXAMPLES = {
 }
 FILE_OPTIONS = (
     *("pixel_width", "pixel_height", "pixel_units", "page", "variable", "missing"),
-    *("decimal", "separator", "layout", "labels"),
+    *("mirror_to", "decimal", "separator", "layout", "labels"),
 )
 SCALES = ("shortest", "longest", "scale_units")
 PAGES = {"Image": "image", "Spectra": "spectra", "Local maps": "maps", "Table and groups": "study"}
@@ -173,6 +173,12 @@ class AnalyseSettings(settings.Settings):
         "Numeric labels",
         "Whether the first column or row of a text matrix holds labels.",
     )
+    mirror_to = settings.choice(
+        "auto",
+        {"As in the file": "auto", "Left": "left", "Right": "right"},
+        "Mirror views to one side",
+        "For DICOM radiographs. Left and right views have directions of opposite sign.",
+    )
     pixel_width, pixel_height = _pixel("Pixel width"), _pixel("Pixel height")
     pixel_units = settings.choice(
         "", {"none": "", **_LENGTHS}, "Unit of the pixel size", "For a pixel size given here."
@@ -261,7 +267,7 @@ class AnalyseSettings(settings.Settings):
         return Call("afbf.Whittle", **shape, **self.whittle_options())
 
     def file_options(self) -> dict[str, Any]:
-        names = ("decimal", "separator", "layout", "labels")
+        names = ("decimal", "separator", "layout", "labels", "mirror_to")
         width, height = self.pixel_width or self.pixel_height, self.pixel_height or self.pixel_width
         options = {
             **{name: getattr(self, name) for name in names if getattr(self, name) != "auto"},

@@ -74,7 +74,7 @@ class _Fits(Call):
 
         def table() -> xr.Dataset:
             found = {name: self._done[key] for name, key in keys.items() if key in self._done}
-            return batch.table(found).assign_attrs(region_warning="\n".join(batch.cautions))
+            return batch.table(found)
 
         def report(progress: Any) -> None:
             if progress.done != shown.get("done"):
@@ -149,6 +149,9 @@ class StudyPage:
             controls.download("Download study report (HTML)", "afbf-study.html", self._report),
             controls.download("Download study table (CSV)", "afbf-study.csv", self._csv),
         ]
+        self._thumbnails = pn.widgets.Checkbox(
+            label="Show the images in the report", value=True, align="center"
+        )
         self._code = controls.FoldedCode()
 
     def layout(self, row_of_charts: Callable[..., Any]) -> pn.Column:
@@ -176,7 +179,9 @@ class StudyPage:
         return controls.column(
             tools,
             self._board.dim_with(self._grid, "table"),
-            pn.FlexBox(*self._downloads, margin=(4, 10), sizing_mode="stretch_width"),
+            pn.FlexBox(
+                *self._downloads, self._thumbnails, margin=(4, 10), sizing_mode="stretch_width"
+            ),
             self._board.dim_with(self._finding, "table"),
             row_of_charts(*charts, height=240, share=30),
             pn.Row(
@@ -216,6 +221,7 @@ class StudyPage:
     def take_sheet(self, name: str, content: bytes) -> None:
         try:
             self._library.take_sheet(name, content)
+            self._library.match_masks()
         except AFBFError as error:
             return self._complain(str(error))
         return self._refresh()
@@ -242,16 +248,15 @@ class StudyPage:
     def _group(self, fits: xr.Dataset) -> list[str]:
         """Set `table` and `comparison`, and give the cautions."""
         self.table, self.comparison = fits, None
-        cautions = fits.attrs["region_warning"].splitlines()
         try:
             self.table = with_groups(fits, self._library.groups or None)
             unfinished = (fits["error"] == CANCELLED).any()
             if unfinished or len(set(self.table["group"].values) - {""}) < 2:
-                return cautions + self.table.attrs["warning"].splitlines()
+                return self.table.attrs["warning"].splitlines()
             self.comparison = compare_quietly(self.table)
         except AFBFError as error:
-            return [*cautions, str(error)]
-        return cautions + self.comparison["warning"].item().splitlines()
+            return [*fits.attrs["warning"].splitlines(), str(error)]
+        return self.comparison["warning"].item().splitlines()
 
     def _show(self, outcome: Outcome) -> Iterator[None]:
         fits, values = outcome.values.get("fits"), {}
@@ -289,11 +294,15 @@ class StudyPage:
         if self.comparison is not None:
             cells = _html_table(findings.comparison_rows(self.comparison))
             text = f"<b>{html.escape(findings.conclusion(self.comparison))}</b>{cells}"
-        self._finding.object = text + controls.notices("warning", cautions)
+        self._finding.object = text + controls.notices(
+            "warning", [line.replace('mirror_to="left"', "File options") for line in cautions]
+        )
 
     def _report(self) -> bytes:
         assert self.table is not None
-        return report_html(self.table, comparison=self.comparison).encode()
+        return report_html(
+            self.table, comparison=self.comparison, thumbnails=self._thumbnails.value
+        ).encode()
 
     def _csv(self) -> bytes:
         assert self.table is not None
