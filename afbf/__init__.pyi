@@ -11,6 +11,7 @@ from . import sweeps as sweeps
 from .analysis import analyse as analyse
 from .analysis import compare as compare
 from .analysis import report as report
+from .analysis.explaining import explain as explain
 from .analysis.planning import plan as plan
 from .core.descriptions import describe as describe
 from .core.descriptions import from_description as from_description

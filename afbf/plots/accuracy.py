@@ -1,6 +1,6 @@
 """Plots of how far a simulator is from its model, and of what turning bands cost."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import holoviews as hv
@@ -18,9 +18,15 @@ _ROUNDING = 1e-16
 
 
 def convergence(
-    curves: xr.Dataset, variable: str = "error", chosen: dict[str, Any] | None = None
+    curves: xr.Dataset,
+    variable: str = "error",
+    marks: Mapping[str, xr.Dataset] | None = None,
+    wanted: float | None = None,
 ) -> hv.Overlay:
-    """An error against the widest gap between bands. `chosen` marks one rule and ε."""
+    """An error against the widest gap between bands, with a line at the `wanted` one.
+
+    `marks` holds results for one rule and ε each, by their names in the legend.
+    """
     curves = curves if "rule" in curves.dims else curves.expand_dims("rule")
     curves = curves if "epsilon" in curves.dims else curves.expand_dims("epsilon")
     curves = curves.broadcast_like(curves["error"]).sortby("epsilon")
@@ -33,19 +39,24 @@ def convergence(
         own = curves.sel(rule=rule)
         gap, error = own["epsilon_theta"].values, own[variable].values
         layers += elements.marked_curve(gap, error, dims, str(rule), colour, marker)
-        if variable == "error":
+        if variable in ("error", "mean_error"):
             bound = 1.5 * error[-1] * (gap / gap[-1]) ** own["theoretical_slope"].values
             layers.append(elements.curve(gap, bound, dims, f"{rule}: theory", colour, "dashed"))
-    if chosen:
-        point = curves.sel(rule=[chosen["rule"]], epsilon=chosen["epsilon"])
-        mark = elements.markers(point["epsilon_theta"], point[variable], dims, "", style.INK, "x")
-        layers.append(mark.opts(size=14, line_width=2, backend="bokeh"))
+    gaps = [own["epsilon_theta"].values.ravel() for own in (curves, *(marks or {}).values())]
+    if wanted is not None:
+        ends = [min(map(min, gaps)), max(map(max, gaps))]
+        layers.append(elements.curve(ends, [wanted] * 2, dims, "", style.RED, "dotted"))
+    looks = (style.INK, "x"), (style.RED, "star")
+    for (label, point), gap, look in zip((marks or {}).items(), gaps[1:], looks, strict=False):
+        mark = elements.markers(gap, point[variable].values.ravel(), dims, label, *look)
+        layers.append(mark.opts(size=16, line_width=2, backend="bokeh"))
     title = "Error of the variogram"
     if variable == "error" and "slope" in curves:
         title += ": slope " + " and ".join(
             f"{s:.2f}" for s in curves["slope"].isel(epsilon=0).values
         )
-    return elements.figure(layers, title, legend_cols=2, **_LOG_LOG)
+    ticks = style.log_ticks(np.concatenate(gaps))
+    return elements.figure(layers, title, xticks=ticks, **_LOG_LOG)
 
 
 def error_map(errors: xr.Dataset) -> hv.Image:

@@ -105,8 +105,11 @@ def figure_bytes(drawing: Any, suffix: str, *, width: float | None = None, dpi: 
     with _DRAWING, rc_context(_PRINT_STYLE), pyplot.ioff():
         size = across * columns, max(0.85 * across, 2.2) * rows
         page = Figure(size, layout="constrained")
-        for index, panel in enumerate(panels):
-            _draw(panel, page.add_subplot(rows, columns, index + 1), across)
+        places = [page.add_subplot(rows, columns, index + 1) for index in range(len(panels))]
+        # All are drawn first, since HoloViews relabels the first plot when it draws any span.
+        artists = list(map(_draw_layers, panels, places))
+        for panel, own, axes in zip(panels, artists, places, strict=True):
+            _finish(panel, own, axes, across)
         page.savefig(content := io.BytesIO(), format=suffix, dpi=dpi, facecolor="white")
     return content.getvalue()
 
@@ -154,18 +157,31 @@ def _translated(drawing: Any, options: dict[str, Any], look: dict[str, Any]) -> 
     )
 
 
-def _draw(panel: Any, axes: Any, inches: float) -> None:
+def _layers(panel: Any) -> list[Any]:
     layers = panel.traverse(specs=[hv.Element])
+    return [own for own in layers if len(own)] or layers[:1]
+
+
+def _panel_options(panel: Any) -> dict[str, Any]:
+    return _options(panel.traverse(specs=[hv.Element])[0]) | _options(panel)
+
+
+def _draw_layers(panel: Any, axes: Any) -> list[Any]:
+    """Matplotlib's artist for each layer."""
+    layers = _layers(panel)
     if unknown := [own for own in layers if type(own) not in hv.Store.registry["matplotlib"]]:
         raise AFBFError(f"Matplotlib cannot draw a {type(unknown[0]).__name__}. Leave it out.")
     # Without padding, HoloViews would cut the outer markers in half.
-    options: dict[str, Any] = {} if isinstance(layers[0], hv.Image) else {"padding": 0.04}
-    options |= _options(layers[0]) | _options(panel)
-    shown = [own for own in layers if len(own)] or layers[:1]
-    overlay = hv.Overlay([_translated(own, _options(own), _style(own)) for own in shown])
-    overlay = _translated(overlay, options | {"show_legend": False}, {})
+    padding = {} if isinstance(layers[0], hv.Image) else {"padding": 0.04}
+    overlay = hv.Overlay([_translated(own, _options(own), _style(own)) for own in layers])
+    overlay = _translated(overlay, padding | _panel_options(panel) | {"show_legend": False}, {})
     drawn = hv.Store.renderers["matplotlib"].get_plot(overlay, fig=axes.figure, axis=axes)
-    artists = [own.handles.get("artist") for own in drawn.subplots.values()]
+    return [own.handles.get("artist") for own in drawn.subplots.values()]
+
+
+def _finish(panel: Any, artists: list[Any], axes: Any, inches: float) -> None:
+    """The title, the axes, the colour bar and the legend."""
+    layers, options = _layers(panel), _panel_options(panel)
     title = options.get("title", panel.label).strip()
     axes.set_title(_literal(textwrap.fill(title, int((inches - 0.6) / _TITLE_LETTER))), loc="left")
     axes.set_aspect("equal" if options.get("data_aspect") else "auto")
@@ -184,10 +200,10 @@ def _draw(panel: Any, axes: Any, inches: float) -> None:
             label.set(ha="right", rotation_mode="anchor")
     if options.get("xaxis", True) is None and options.get("yaxis", True) is None:
         axes.set_axis_off()
-    for layer, artist in zip(shown, artists, strict=True):
+    for layer, artist in zip(layers, artists, strict=True):
         _add_scales(_options(layer), artist, axes)
     if options.get("show_legend", True):
-        _add_legend(shown, artists, axes, inches)
+        _add_legend(layers, artists, axes, inches)
 
 
 def _literal(text: str) -> str:

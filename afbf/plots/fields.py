@@ -10,6 +10,7 @@ import xarray as xr
 import afbf
 from afbf.core import checks
 from afbf.core.errors import AFBFError
+from afbf.estimators.base import Z95
 from afbf.models.base import Model, PlaneField
 from afbf.plots import elements, style
 
@@ -234,8 +235,8 @@ def prediction(result: xr.Dataset) -> hv.Overlay:
         ticks = {"xticks": list(enumerate(map(str, axis.values))), "xlim": (-0.5, len(x) - 0.5)}
     mean = result["truth"] + result["bias"]
     layers = [
-        elements.error_bars(x, mean, result["std"], dims),
-        elements.markers(x, mean, dims, "mean ± standard deviation"),
+        elements.error_bars(x, mean, Z95 * result["std"], dims),
+        elements.markers(x, mean, dims, "mean, with 95 % of estimates"),
         elements.markers(x, result["truth"], dims, "truth", style.RED, "square"),
     ]
     return elements.figure(layers, "Predicted estimates", padding=0.1, **ticks)

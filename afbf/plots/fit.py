@@ -136,10 +136,10 @@ def _polar(layers: list[Any], rings: dict[float, str], title: str) -> hv.Overlay
     labels = hv.Labels((places.real, places.imag, texts), list(_PLANE), "text")
     frame = hv.Points([(-1.1, -1.1), (1.25, 1.25)], list(_PLANE))  # Labels claim no room.
     behind = [
-        grid.opts(color="#d0d0d0", line_width=1, backend="bokeh"),
+        grid.opts(color=style.INK, alpha=0.35, line_width=1, backend="bokeh"),
         frame.opts(alpha=0, backend="bokeh"),
     ]
-    labels.opts(text_font_size="11px", text_color="#555555", backend="bokeh")
+    labels.opts(text_font_size="11px", text_color=style.INK, backend="bokeh")
     bare = {"xaxis": None, "yaxis": None, "show_frame": False, "show_legend": False}
     return elements.figure([*behind, *layers, labels], title, square=True, **bare)
 

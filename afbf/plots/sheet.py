@@ -39,5 +39,5 @@ def estimates(study: xr.Dataset, name: str) -> hv.Overlay:
     """The histogram of one parameter's estimates over the runs of `afbf.sheet_study`."""
     scale, unit = (math.degrees(1), "°") if name == "theta" else (1, "")
     values = scale * study[name].values
-    title = f"From segments: SD {np.nanstd(values):.2g}{unit}"
+    title = f"The paper's estimator: SD {np.nanstd(values):.2g}{unit}"
     return elements.histogram(values, scale * study[f"true_{name}"].item(), title, PARAMETERS[name])

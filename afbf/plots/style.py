@@ -17,7 +17,8 @@ BLUE, ORANGE, GREEN, RED, PURPLE, SKY = LINES = (
     "#56b4e9",
 )
 MARKERS = ("circle", "square", "triangle", "diamond", "inverted_triangle", "star")
-INK, BLANK = "#222222", "#e4e4e4"
+#: The ink is a grey that shows on white and on a dark page alike.
+INK, BLANK = "#737b86", "#e4e4e4"
 GREYS, SEQUENTIAL = list(palettes.Greys256), list(palettes.Viridis256)
 DIVERGING = list(palettes.interp_palette(palettes.RdBu11, 255))
 

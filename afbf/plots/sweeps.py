@@ -11,12 +11,11 @@ from bokeh.models import ColorBar
 
 from afbf.core.checks import brief
 from afbf.core.errors import AFBFError
+from afbf.estimators.base import Z95
 from afbf.plots import elements, slices, style
 from afbf.plots.slices import check_names
 from afbf.sweeps import published_values
 
-#: Error bars reach this many standard errors each way, and so hold the mean 95 times in 100.
-BAR_REACH = 2
 _MOST_TICKS = 10
 #: The colour scale ends at this many times the size that four cells in five stay under.
 _OUTLIER = 5
@@ -54,6 +53,14 @@ def colour_limits(signed: bool, *tables: xr.DataArray) -> tuple[float, float]:
     return -most * signed, most
 
 
+def log_limits(*tables: xr.DataArray) -> tuple[float, float]:
+    """For a logarithmic scale of sizes, of at most four decades."""
+    sizes = np.abs(np.concatenate([table.values.ravel() for table in tables]).astype(float))
+    sizes = sizes[np.isfinite(sizes) & (sizes > 0)]
+    most = float(sizes.max()) if sizes.size else 1.0
+    return float(np.clip(sizes.min(initial=most), most / 1e4, most / 2)), most
+
+
 def _ticks(axis: str, coordinate: xr.DataArray, places: np.ndarray) -> dict[str, Any]:
     labels = slices.tick_labels(coordinate)
     kept = range(0, len(labels), math.ceil(len(labels) / _MOST_TICKS))
@@ -66,7 +73,8 @@ def _ticks(axis: str, coordinate: xr.DataArray, places: np.ndarray) -> dict[str,
 
 def _short_colour_ticks(plot: Any, _element: Any) -> None:
     for bar in (side for side in plot.state.right if isinstance(side, ColorBar)):
-        style.scale_ticks(bar)
+        if not plot.logz:
+            style.scale_ticks(bar)
         bar.title = plot.clabel
 
 
@@ -75,10 +83,12 @@ def heatmap(
     title: str,
     limits: tuple[float, float],
     marked: tuple[int, int] | None = None,
+    *,
+    log: bool = False,
 ) -> Any:
     """A (y, x) table as cells, with a frame round the `marked` (column, row).
 
-    Limits that reach below zero get the diverging colours.
+    Limits that reach below zero get the diverging colours. A `log` scale shows sizes.
     """
     up, across = (table[dim] for dim in table.dims)
     x, y = positions(across), positions(up)
@@ -87,6 +97,7 @@ def heatmap(
     boxes = np.array([x[column] - dx, y[row] - dy, x[column] + dx, y[row] + dy])
     names = np.array(slices.tick_labels(across))[column], np.array(slices.tick_labels(up))[row]
     values = table.values.astype(float).ravel()
+    values = np.maximum(abs(values), limits[0]) if log else values
     cells = hv.Rectangles((*boxes, values, *names), vdims=["value", "across", "up"])
     options = _ticks("x", across, x) | _ticks("y", up, y)
     options |= {"xlim": (x[0] - dx, x[-1] + dx), "ylim": (y[0] - dy, y[-1] + dy)}
@@ -98,6 +109,7 @@ def heatmap(
     ]
     look = style.colour_bar(*limits, style.DIVERGING if limits[0] < 0 else style.SEQUENTIAL)
     look |= {"color": "value", "line_color": "white", "line_width": 0.5, "hover_tooltips": tips}
+    look["logz"] = log
     clipped = (np.abs(values) > limits[1]).any()
     look |= {
         "hooks": [_short_colour_ticks],
@@ -143,7 +155,7 @@ def _lines(
         label = style.shortened(names[row])
         layers += elements.marked_curve(x, table[row], dims, label, colour, marker)
         if errors is not None:
-            layers.append(elements.error_bars(x, table[row], BAR_REACH * errors[row], dims, colour))
+            layers.append(elements.error_bars(x, table[row], Z95 * errors[row], dims, colour))
         if published is not None:
             own = elements.markers(x, published[row], dims, "published", colour, "x")
             crosses.append(own.opts(size=11, line_width=2, backend="bokeh"))
@@ -161,8 +173,8 @@ def confirmation(predicted: Any, sampled: Any, errors: Any, title: str) -> hv.Ov
         return elements.figure(elements.marked_curve(x, predicted, dims), title, **options)
     layers = [
         None if predicted is None else elements.curve(x, predicted, dims, "predicted"),
-        elements.error_bars(x, sampled, BAR_REACH * errors, dims, style.RED),
-        elements.markers(x, sampled, dims, f"sampled ± {BAR_REACH} s.e.", style.RED),
+        elements.error_bars(x, sampled, Z95 * errors, dims, style.RED),
+        elements.markers(x, sampled, dims, "sampled, with 95 % interval", style.RED),
     ]
     return elements.figure(layers, title, **options)
 
@@ -202,21 +214,23 @@ class Cut:
 
     def lines(self) -> hv.Overlay:
         rows = slices.axis_label(self.table[self.table.dims[0]])
-        title = self.title + f" ± {BAR_REACH} s.e." * (self.errors is not None)
+        title = self.title + " (95 % intervals)" * (self.errors is not None)
         title += f", by {rows}" * bool(rows)
         return _lines(self.table, title, self.errors, self.published)
 
-    def beside_published(self) -> list[list[str]]:
-        """Rows of text that give each value with the paper's in brackets, under a heading row."""
+    def beside_published(self) -> list[dict[str, str]]:
+        """Rows of text by heading, which give each value with the paper's in brackets."""
         if self.published is None or not self.published.count():
             return []
         up, across = (self.table[dim] for dim in self.table.dims)
-        corner = f"{slices.axis_label(up)} ↓  {slices.axis_label(across)} →"
-        rows = [[corner, *slices.tick_labels(across)]]
+        headings = [f"{slices.axis_label(up)} ↓  {slices.axis_label(across)} →"]
+        headings += slices.tick_labels(across)
+        rows = []
         for label, *both in zip(slices.tick_labels(up), self.table, self.published, strict=True):
             pairs = zip(*(row.values for row in both), strict=True)
             cells = (f"{ours:.3f} ({theirs:.3f})" for ours, theirs in pairs)
-            rows.append([label, *(c.replace("-", "−").replace("nan", "none") for c in cells)])
+            texts = [label, *(c.replace("-", "−").replace("nan", "none") for c in cells)]
+            rows.append(dict(zip(headings, texts, strict=True)))
         return rows
 
 

@@ -19,16 +19,20 @@ def of_target(values: xr.DataArray, target: str) -> xr.DataArray:
 
 
 def statistic(result: xr.Dataset, name: str, target: str) -> xr.DataArray:
-    """The "bias" or "variance" of a target, or its Monte Carlo error if `name` ends in _se."""
+    """A target's "bias", "std", "variance" or "rmse"; with _se, its Monte Carlo error."""
     if target != "difference":
         return of_target(result[name], target)
     if "difference_bias" not in result:
         raise AFBFError("This estimator does not read both 0° and 90°. Show another error.")
-    if name.startswith("bias"):
+    if f"difference_{name}" in result:
         return result[f"difference_{name}"]
-    std = result["difference_std"]
-    variance = std**2 if name == "variance" else 2 * std * result["difference_std_se"]
-    return variance.assign_attrs(long_name="variance of h − v")
+    bias, std = result["difference_bias"], result["difference_std"]
+    rmse = (bias**2 + std**2) ** 0.5
+    if name.endswith("_se"):
+        of_bias, of_std = bias * result["difference_bias_se"], std * result["difference_std_se"]
+        return 2 * of_std if name == "variance_se" else (of_bias**2 + of_std**2) ** 0.5 / rmse
+    values, words = (std**2, "variance") if name == "variance" else (rmse, "RMSE")
+    return values.assign_attrs(long_name=f"{words} of h − v")
 
 
 def gap(predicted: xr.Dataset, sampled: xr.Dataset, name: str, target: str) -> xr.DataArray:

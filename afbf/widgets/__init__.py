@@ -19,6 +19,7 @@ from afbf.widgets.app import Dashboard
 from afbf.widgets.views.bias import BiasView
 from afbf.widgets.views.convergence import ConvergenceView
 from afbf.widgets.views.field import FieldView
+from afbf.widgets.views.plan import PlanView
 from afbf.widgets.views.projections import ProjectionView
 from afbf.widgets.views.sheet import SheetView
 from afbf.widgets.views.sweeps import SweepView
@@ -29,6 +30,7 @@ __all__ = [
     "ConvergenceView",
     "Dashboard",
     "FieldView",
+    "PlanView",
     "ProjectionView",
     "SheetView",
     "SweepView",

@@ -19,20 +19,24 @@ from afbf.core.errors import AFBFError
 from afbf.core.memory import return_free_memory
 from afbf.widgets import controls
 from afbf.widgets.analyse import AnalyseView
-from afbf.widgets.panel_compat import cell_output
-from afbf.widgets.view import View
+from afbf.widgets.panel_compat import cell_output, report_at_once
+from afbf.widgets.parts import Masthead
+from afbf.widgets.runner import in_turn
+from afbf.widgets.view import View, notebook_mode, themed
 from afbf.widgets.views.bias import BiasView
 from afbf.widgets.views.convergence import ConvergenceView
 from afbf.widgets.views.field import FieldView
+from afbf.widgets.views.plan import PlanView
 from afbf.widgets.views.projections import ProjectionView
 from afbf.widgets.views.sheet import SheetView
 from afbf.widgets.views.sweeps import SweepView
 
 VIEWS: tuple[type[View], ...] = (
     FieldView,
+    AnalyseView,
+    PlanView,
     BiasView,
     ConvergenceView,
-    AnalyseView,
     SweepView,
     ProjectionView,
     SheetView,
@@ -40,15 +44,6 @@ VIEWS: tuple[type[View], ...] = (
 TITLE = "afbf: anisotropic fractional Brownian fields"
 _MOST_COMPLAINTS = 5
 _TRIMMER = "afbf-trim"
-_TAB_STYLE = """
-.bk-header { background: #f3f6f9; padding-left: 6px; }
-.bk-tab { font-size: 15px; padding: 7px 16px; }
-.bk-tab.bk-active { font-weight: 600; }
-"""
-_BANNER = (
-    '<b style="font-size:18px">afbf</b> &nbsp; Anisotropic fractional Brownian fields: '
-    "simulate them, measure them, and know the error"
-)
 
 
 class Dashboard(pn.viewable.Viewer):
@@ -64,14 +59,15 @@ class Dashboard(pn.viewable.Viewer):
         super().__init__()
         self.views = {view.key: view() for view in VIEWS}  # type: ignore[call-arg]
         self._keys = list(self.views)
-        self._pages = [pn.Column(sizing_mode="stretch_width") for _ in VIEWS]
-        self._tabs = pn.Tabs(
-            *((view.title, page) for view, page in zip(VIEWS, self._pages, strict=True)),
-            sizing_mode="stretch_width",
-            stylesheets=[_TAB_STYLE],
+        self._pages = controls.column()
+        self._opened: dict[str, pn.Column] = {}
+        self._tabs = Masthead(
+            titles=[view.title for view in VIEWS], sizing_mode="stretch_width", margin=0
         )
+        report_at_once(self._tabs)
+        self._mode = ""
         self._complaints = [c for item in (query or {}).items() if (c := self._apply(*item))]
-        self._tabs.param.watch(self._open_tab, "active")
+        self._tabs.param.watch(lambda _: in_turn(self._open_tab), "active")
 
     def _apply(self, name: str, text: str) -> str:
         """Use one entry of the URL, or say why not. Other programs' entries are left alone."""
@@ -83,6 +79,8 @@ class Dashboard(pn.viewable.Viewer):
                     raise AFBFError(f"{brief(wanted)} is no view. {suggestion(wanted, self._keys)}")
             if name == "view":
                 self._tabs.active = self._keys.index(text)
+            elif name == "theme":
+                self._mode = "dark" if text == "dark" else "light"
             elif setting:
                 self.views[key].settings.set_from_text(setting, text)
         except AFBFError as error:
@@ -92,15 +90,22 @@ class Dashboard(pn.viewable.Viewer):
     @property
     def query(self) -> dict[str, str]:
         """The state that differs from the defaults."""
-        return {"view": self._keys[self._tabs.active]} | {
+        page = {"view": self._keys[self._tabs.active]} | (
+            {"theme": self._mode} if self._mode else {}
+        )
+        return page | {
             f"{key}.{name}": text
             for key, view in self.views.items()
             for name, text in view.settings.to_query().items()
         }
 
-    def _open_tab(self, *_: Any) -> None:
-        if not len(page := self._pages[self._tabs.active]):
-            page.append(self.views[self._keys[self._tabs.active]].__panel__())
+    def _open_tab(self) -> None:
+        key = self._keys[self._tabs.active]
+        for name, article in self._opened.items():
+            article.visible = name == key
+        if key not in self._opened:
+            self._opened[key] = controls.column(self.views[key].article())
+            self._pages.append(self._opened[key])
 
     def _keep_in(self, location: Any) -> None:
         """Write the state to the browser's address bar whenever it changes."""
@@ -108,6 +113,7 @@ class Dashboard(pn.viewable.Viewer):
         def write(*_: Any) -> None:
             location.search = "?" + urlencode(self.query)
 
+        self._tabs.has_link = True
         self._tabs.param.watch(write, "active")
         for view in self.views.values():
             view.settings.param.watch(write, view.settings.names())
@@ -122,22 +128,24 @@ class Dashboard(pn.viewable.Viewer):
         for view in self.views.values():
             view.close()
 
-    def __panel__(self) -> pn.Column:
+    def _page(self, mode: str) -> pn.Column:
         self._open_tab()
-        banner = controls.text_pane(_BANNER, margin=0)
-        banner.styles |= {"background": "#17405f", "color": "white", "padding": "6px 16px"}
         complaints = controls.notices("error", self._complaints[:_MOST_COMPLAINTS])
         notice = controls.text_pane(complaints, visible=bool(complaints))
-        return pn.Column(banner, notice, self._tabs, sizing_mode="stretch_width")
+        return themed(self._tabs, notice, self._pages, mode=self._mode or mode)
+
+    def __panel__(self) -> pn.Column:
+        return self._page("")
 
     def _repr_mimebundle_(self, include: Any = None, exclude: Any = None) -> Any:
-        return cell_output(self.__panel__(), include, exclude)
+        return cell_output(self._page(notebook_mode()), include, exclude)
 
 
 def warm_up() -> None:
     """Compile and load what the first screen needs, so that the first visitor does not wait."""
     _ = FieldView().result
     _ = BiasView(size=65, steps=3).result
+    ConvergenceView().wait()
     Dashboard().__panel__().get_root()
     gc.freeze()  # Otherwise each full collection walks every library, and a slider stalls.
 
@@ -163,7 +171,8 @@ def _is_worth_logging(record: logging.LogRecord) -> bool:
 
 def page() -> pn.viewable.Viewable:
     """The dashboard for the visitor whom the server is answering."""
-    pn.extension("filedropper", "tabulator")
+    # The page has its own dark mode, which Panel's would only half cover.
+    pn.extension("filedropper", "tabulator", theme="default")
     for name in ("asyncio", "tornado.application", "bokeh.server.protocol_handler"):
         logging.getLogger(name).addFilter(_is_worth_logging)
     document: Any = pn.state.curdoc
@@ -176,4 +185,6 @@ def page() -> pn.viewable.Viewable:
     with suppress(RuntimeError):
         document.on_event("connection_lost", dashboard._stop)
         pn.state.on_session_destroyed(partial(_end_visit, dashboard))
-    return dashboard.__panel__()
+    layout = dashboard.__panel__()
+    layout.styles = {"min-height": "100vh"}
+    return layout

@@ -7,15 +7,38 @@ from typing import Any
 
 import holoviews as hv
 import panel as pn
-from bokeh.models import BoxZoomTool, CustomJS, DataRange1d
+from bokeh.models import BoxZoomTool, ColorBar, CustomJS, DataRange1d
 
-from afbf.widgets import controls
-from afbf.widgets.runner import Outcome, explain
+from afbf.core.errors import AFBFError
+from afbf.plots import style
+from afbf.widgets import controls, theme
+from afbf.widgets.parts import SaveMenu
+from afbf.widgets.runner import Outcome, error_text
 from afbf.widgets.script import Values
 
-_PLACEHOLDER = "height:100%;display:grid;place-content:center;text-align:center;color:#666"
 #: An image that moves or grows by more than this share of its size is a new one, shown whole.
 _MOVED = 0.05
+#: Bokeh keeps pixels square by widening an axis. This gives that room to the margins instead, so
+#: that the frame has the shape of its data.
+_FIT_FRAME = """
+const view = Bokeh.index.find_one(plot)
+if (!view || !plot.match_aspect || !plot.inner_width) return
+const boxes = plot.data_renderers.map((own) => view.views.find_one(own)?.bounds()).filter(Boolean)
+const reach = (low, high) => Math.max(...boxes.map((box) => box[high]).filter(isFinite))
+    - Math.min(...boxes.map((box) => box[low]).filter(isFinite))
+const shape = Math.min(Math.max(reach("x0", "x1") / reach("y0", "y1"), 0.2), 5)
+const {right, bottom, width, height} = view.frame.bbox, spare = width - shape * height
+// New margins can change the ticks, and those the margins. So each size gets only a few tries.
+const size = [view.bbox.width, view.bbox.height, shape.toFixed(2)].join()
+if (view.fitted?.size != size) view.fitted = {size, tries: 0}
+if (!(Math.abs(spare) > 3) || ++view.fitted.tries > 5) return
+const beside = view.bbox.width - right, below = view.bbox.height - bottom
+const across = spare > 0 ? plot.min_border_bottom < below - 1 : plot.min_border_right >= beside - 1
+plot.setv({
+    min_border_right: across ? Math.max(0, Math.round(beside + spare)) : 0,
+    min_border_bottom: across ? 0 : Math.max(0, Math.round(below - spare / shape)),
+}, {sync: false})
+"""
 
 
 def dim(pane: Any, stale: bool) -> None:
@@ -31,26 +54,45 @@ def is_dimmed(pane: Any) -> bool:
 class Chart:
     """A `DynamicMap` that shows `draw(*values of steps)`, or its text if that is a string.
 
+    The values of its `optional` steps follow, each None until it is ready.
+
     HoloViews can update a plot only while its layers and the scales of its axes stay the same.
     When they change, the chart starts a new `DynamicMap`.
     """
 
     def __init__(
-        self, name: str, draw: Callable[..., Any], steps: Sequence[str], streams: Sequence[Any] = ()
+        self,
+        name: str,
+        draw: Callable[..., Any],
+        steps: Sequence[str],
+        streams: Sequence[Any] = (),
+        optional: Sequence[str] = (),
     ) -> None:
+        self.optional = optional
         self.name, self.draw, self.steps, self._streams = name, draw, steps, streams
-        self.layout = pn.Column(sizing_mode="stretch_both", min_width=150, margin=0)
+        self.layout = pn.Column(sizing_mode="stretch_width", height=280, margin=0)
         self.element: Any = None
         self.inputs: list[Any] | None = None
+        self._aspect: int | None = None
         self._pipe: Any = None
         self._structure: Any = None
+        self._save = SaveMenu(f"afbf-{name}", self.figure_bytes, error_text)
+        self._show_text("Computing…")
+
+    def figure_bytes(self, suffix: str) -> bytes:
+        """What is on show, drawn for print."""
+        from afbf.plots.export import figure_bytes  # Matplotlib takes a second to load.
+
+        if self.element is None:
+            raise AFBFError("There is no plot to save yet.")
+        return figure_bytes(self.element.opts(data_aspect=self._aspect, clone=True), suffix)
 
     def update(self, inputs: list[Any]) -> None:
         self.inputs = inputs
         try:
             self._show(self.draw(*inputs))
         except Exception as error:
-            self._show_text(controls.notices("error", [explain(error)]))
+            self._show_text(controls.notices("error", [error_text(error)]))
 
     def say(self, text: str) -> None:
         """Show text in place of the plot."""
@@ -61,8 +103,8 @@ class Chart:
     def _show_text(self, markup: str) -> None:
         self.element = self._pipe = None
         if markup != self._structure:
-            self._structure, text = markup, f'<div style="{_PLACEHOLDER}">{markup}</div>'
-            self.layout[:] = [controls.text_pane(text, sizing_mode="stretch_both")]
+            self._structure, text = markup, f'<div class="placeholder">{markup}</div>'
+            self.layout[:] = [controls.text_pane(text, sizing_mode="stretch_both", margin=0)]
 
     def _show(self, drawing: Any) -> None:
         if isinstance(drawing, str):
@@ -74,11 +116,15 @@ class Chart:
         structure = (
             [(type(one), one.label, one.dimensions(label="name")) for one in layers],
             [type(drawing), square, *map(own.get, ("logx", "logy", "xrotation"))],
+            [
+                one.opts.get("plot", backend="bokeh", defaults=False).kwargs.get("logz")
+                for one in layers
+            ],
         )
         hook = _Axes(self.name, square)
         hooks = [*own.get("hooks", ()), hook.fit]
         drawing.opts(responsive=True, data_aspect=None, hooks=hooks, backend="bokeh")
-        self.element = drawing
+        self.element, self._aspect = drawing, 1 if square else None
         if structure == self._structure:
             self._pipe.send(drawing)
             return
@@ -88,7 +134,7 @@ class Chart:
         for stream in self._streams:
             stream.source = live
         look = {"sizing_mode": "stretch_both", "margin": 2, "linked_axes": False}
-        self.layout[:] = [pn.pane.HoloViews(live, backend="bokeh", **look)]
+        self.layout[:] = [pn.pane.HoloViews(live, backend="bokeh", **look), self._save]
 
 
 class _Axes:
@@ -126,6 +172,16 @@ class _Axes:
         figure = plot.state
         figure.update(name=self._name, tags=[], x_range=self._range(), y_range=self._range())
         figure.js_on_change("tags", CustomJS(code="cb_obj.reset.emit()"))
+        # Unlike the rest of a plot, these two do not take their colours from the page.
+        for bar in figure.select(ColorBar):
+            bar.update(major_label_text_color=style.INK, title_text_color=style.INK)
+            bar.background_fill_alpha = 0
+        for legend in figure.legend:
+            legend.update(background_fill_alpha=0, stylesheets=[theme.LEGEND])
+        if self._square:
+            fit_frame = CustomJS(args={"plot": figure}, code=_FIT_FRAME)
+            for name in ("inner_width", "inner_height", "tags"):
+                figure.js_on_change(name, fit_frame)
         for tool in figure.tools:
             if isinstance(tool, BoxZoomTool):
                 tool.match_aspect = self._square
@@ -141,10 +197,8 @@ class Board:
         self.charts: list[Chart] = []
         self._panes: list[tuple[Any, Sequence[str]]] = []
 
-    def chart(
-        self, name: str, draw: Callable[..., Any], *steps: str, streams: Sequence[Any] = ()
-    ) -> Chart:
-        self.charts.append(Chart(name, draw, steps, streams))
+    def chart(self, name: str, draw: Callable[..., Any], *steps: str, **more: Any) -> Chart:
+        self.charts.append(Chart(name, draw, steps, **more))
         self.dim_with(self.charts[-1].layout, *steps)
         return self.charts[-1]
 
@@ -152,7 +206,11 @@ class Board:
         self._panes.append((pane, steps))
         return pane
 
-    def dim_what_is_due(self, values: Values) -> None:
+    def main_is_ready(self, values: Values) -> bool:
+        """Whether these are enough for the first chart, which is the one that the user watches."""
+        return bool(self.charts) and values.keys() >= set(self.charts[0].steps)
+
+    def _dim_what_is_due(self, values: Values) -> None:
         for pane, steps in self._panes:
             if not values.keys() >= set(steps):
                 dim(pane, True)
@@ -160,22 +218,26 @@ class Board:
     def show(self, outcome: Outcome) -> Iterator[None]:
         """Redraw what is out of date.
 
-        It pauses after each plot that has to be built, and after the first chart, which is the
-        one that the user watches, so that the browser paints it before the rest arrive.
+        It pauses after the first chart and after each plot that has to be built, so that the
+        browser paints it before the rest arrive.
         """
         values = outcome.values
-        self.dim_what_is_due(values)
-        for chart in self.charts:
+        if not outcome.early:
+            self._dim_what_is_due(values)
+        for chart in self.charts[: 1 if outcome.early else None]:
             if chart.layout.visible and values.keys() >= set(chart.steps):
-                inputs = [values[step] for step in chart.steps]
+                inputs = [values.get(step) for step in (*chart.steps, *chart.optional)]
                 if chart.inputs is None or list(map(id, inputs)) != list(map(id, chart.inputs)):
                     before = list(chart.layout)
                     chart.update(inputs)
                     dim(chart.layout, False)
                     if chart is self.charts[0] or list(chart.layout) != before:
                         yield
-        for pane, steps in self._panes:
+        for pane, steps in () if outcome.early else self._panes:
             dim(pane, not values.keys() >= set(steps))
+        for chart in self.charts if outcome.finished else ():
+            if chart.element is None and not values.keys() >= set(chart.steps):
+                chart.say("Nothing to show.")
 
     def forget(self) -> None:
         """Redraw every chart at the next outcome."""

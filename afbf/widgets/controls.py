@@ -10,45 +10,65 @@ import panel as pn
 import param
 from bokeh.models import Tooltip
 
+from afbf.analysis.explaining.text import Rows, html_table
+from afbf.widgets import theme
 from afbf.widgets.panel_compat import labelled, report_at_once
+from afbf.widgets.parts import Slider
+from afbf.widgets.runner import in_turn
 from afbf.widgets.settings import Settings, bounds
 
 #: A label, options, the chosen value, and what to call with another.
 Menu = tuple[str, Any, Any, Callable[[Any], None]]
 
-SIDEBAR_WIDTH = 290
-_WIDE: dict[str, Any] = {"sizing_mode": "stretch_width", "margin": (3, 0, 3, 10)}
+#: The look of any of Panel's widgets.
+LOOK: dict[str, Any] = {"stylesheets": [theme.WIDGET]}
+WIDE: dict[str, Any] = {"sizing_mode": "stretch_width", "margin": (4, 10), **LOOK}
 _LARGEST_SLIDER_STEPS = 2000
-_NOTICE_COLOURS = {
-    "error": ("#fdecea", "#b3261e"),
-    "warning": ("#fff6e0", "#e69f00"),
-    "note": ("#eaf3fa", "#0072b2"),
-}
 
 
-def _widget(parameter: param.Parameter, value: Any) -> pn.widgets.Widget:
-    common = {**labelled(parameter.label or ""), "value": value, **_WIDE}
+def _widget(parameter: param.Parameter, value: Any) -> Any:
+    label, doc = parameter.label or "", parameter.doc or ""
+    common = {**labelled(label), "value": value, **WIDE}
+    slider = partial(
+        Slider,
+        value=value,
+        texts={"label": label, "help": doc},
+        sizing_mode="stretch_width",
+        margin=WIDE["margin"],
+    )
+    widget: Any
     if isinstance(parameter, param.Selector):
         options = parameter.get_range()
-        if all(type(v) in (int, float) and f"{v:g}" == label for label, v in options.items()):
-            return pn.widgets.DiscreteSlider(options=options, **common)
-        return pn.widgets.Select(options=options, **common)
-    if isinstance(parameter, param.Boolean):
-        return pn.widgets.Toggle(**common)
-    if isinstance(parameter, param.Number):
+        if all(type(v) in (int, float) and f"{v:g}" == text for text, v in options.items()):
+            return slider(options=list(options.values()))
+        widget = pn.widgets.Select(options=options, **common)
+    elif isinstance(parameter, param.Boolean):
+        widget = pn.widgets.Checkbox(**common)
+    elif isinstance(parameter, param.Number):
         (start, end), step = bounds(parameter), parameter.step or 1
-        whole = isinstance(parameter, param.Integer)
         if end - start < step * _LARGEST_SLIDER_STEPS:
-            slider: Any = pn.widgets.IntSlider if whole else pn.widgets.FloatSlider
-            return slider(start=start, end=end, step=step, **common)
-        box: Any = pn.widgets.IntInput if whole else pn.widgets.FloatInput
-        return box(start=start, end=end, step=step, **common)
-    return pn.widgets.TextInput(max_length=200, **common)
+            return slider(steps=[start, end, step])
+        whole = isinstance(parameter, param.Integer)
+        widget = number_box(label, value, start=start, end=end, step=step, whole=whole)
+    else:
+        widget = pn.widgets.TextInput(max_length=200, **common)
+    return with_tooltip(widget, doc)
 
 
-def with_tooltip(widget: Any, text: str) -> pn.Row:
-    tooltip = Tooltip(content=text, position="right", styles={"max-width": "280px"})
-    icon = pn.widgets.TooltipIcon(value=tooltip, margin=(0, 0, 0, 2), width=22, align="center")
+def number_box(label: str, value: float, *, whole: bool = False, **more: Any) -> Any:
+    box: Any = pn.widgets.IntInput if whole else pn.widgets.FloatInput
+    # Bokeh's arrows have no accessible name, and the arrow keys do the same.
+    look = {"stylesheets": [theme.WIDGET, ".bk-spin-btn { display: none !important; }"]}
+    return box(value=value, **labelled(label), **(WIDE | look | more))
+
+
+def with_tooltip(widget: Any, text: str) -> Any:
+    """The widget itself if it can show a tooltip, and otherwise a row with an icon that does."""
+    if "description" in widget.param:
+        widget.description = text
+        return widget
+    tooltip = Tooltip(content=text, position="top", styles={"max-width": "260px"})
+    icon = pn.widgets.TooltipIcon(value=tooltip, margin=(0, 6, 0, 0), width=22, align="center")
     return pn.Row(widget, icon, sizing_mode="stretch_width")
 
 
@@ -56,17 +76,18 @@ def _rounded(value: Any) -> Any:
     return round(value, 10) if isinstance(value, float) else value
 
 
-def control(settings: Settings, name: str, on_drag: Callable[[dict[str, Any]], None]) -> pn.Row:
+def control(settings: Settings, name: str, on_drag: Callable[[dict[str, Any]], None]) -> Any:
     """Follows the setting, and sets it. A slider that is still held goes to `on_drag` instead."""
-    parameter = settings.param[name]
-    widget: Any = _widget(parameter, getattr(settings, name))
-    trigger = "value_throttled" if "Slider" in type(widget).__name__ else "value"
+    shown = _widget(settings.param[name], getattr(settings, name))
+    widget = shown[0] if isinstance(shown, pn.Row) else shown
     report_at_once(widget)
     offered = [getattr(settings, name)]
 
-    def set_value(*events: Any) -> None:
-        offered[0] = value = _rounded(events[-1].new)
-        if trigger not in {event.name for event in events}:
+    def set_value(event: Any) -> None:
+        if event.name == "value" and event.new == offered[0] == getattr(settings, name):
+            return None
+        offered[0] = value = _rounded(event.new)
+        if event.name == "held":
             return on_drag({name: value})
         on_drag({})
         try:
@@ -75,21 +96,18 @@ def control(settings: Settings, name: str, on_drag: Callable[[dict[str, Any]], N
             widget.value = getattr(settings, name)
         return None
 
-    # A release may repeat the last released value after a preset has moved the slider.
-    widget.param.watch(set_value, list({"value", trigger}), onlychanged=False)
-
     def follow(event: Any) -> None:
-        if offered[0] == event.new:
-            return  # An echo would pull back a slider that the user has moved on.
-        with param.parameterized.edit_constant(widget):
-            widget.param.update(dict.fromkeys(("value", trigger), event.new))
+        if offered[0] != event.new:  # An echo would pull back a slider that the user has moved on.
+            offered[0] = widget.value = event.new
 
+    for own in {"value", "held"}.intersection(widget.param):
+        widget.param.watch(set_value, own)
     settings.param.watch(follow, name)
-    return with_tooltip(widget, parameter.doc or "")
+    return shown
 
 
 def select(label: str, options: Any, on_change: Callable[[Any], None], **more: Any) -> Any:
-    widget = pn.widgets.Select(options=options, **labelled(label), **(_WIDE | more))
+    widget = pn.widgets.Select(options=options, **labelled(label), **(WIDE | more))
     widget.param.watch(lambda event: on_change(event.new), "value")
     return widget
 
@@ -99,9 +117,10 @@ class MenuRow:
 
     def __init__(self, count: int, tooltip: str) -> None:
         self._actions: list[Callable[[Any], None]] = []
-        look = {"width": 170, "sizing_mode": None, "visible": False, "description": tooltip}
+        look = {"styles": {"flex": "1 1 120px"}, "visible": False, "description": tooltip}
         self._menus = [select("", [], partial(self._chosen, i), **look) for i in range(count)]
-        self.layout = pn.FlexBox(*self._menus, sizing_mode="stretch_width")
+        self.layout = wrapping(*self._menus)
+        self.layout.styles |= {"flex": "1 1 100%"}
 
     def _chosen(self, index: int, value: Any) -> None:
         if index < len(self._actions):
@@ -117,7 +136,9 @@ class MenuRow:
 
 
 def button(label: str, on_click: Callable[[], None], **more: Any) -> pn.widgets.Button:
-    return pn.widgets.Button(on_click=lambda _: on_click(), **labelled(label), **(_WIDE | more))
+    return pn.widgets.Button(
+        on_click=lambda _: in_turn(on_click), **labelled(label), **(WIDE | more)
+    )
 
 
 def download(label: str, filename: str, content: Callable[[], bytes]) -> pn.widgets.FileDownload:
@@ -127,6 +148,7 @@ def download(label: str, filename: str, content: Callable[[], bytes]) -> pn.widg
         callback=lambda: io.BytesIO(content()),
         margin=(4, 8, 4, 0),
         disabled=True,
+        **LOOK,
     )
 
 
@@ -134,17 +156,23 @@ def column(*contents: Any) -> pn.Column:
     return pn.Column(*contents, sizing_mode="stretch_width")
 
 
-def folded(title: str, *contents: Any, **more: Any) -> pn.Card:
-    options = {"collapsed": True, "sizing_mode": "stretch_width", "margin": (6, 0, 6, 10)}
-    title_style = ".card-title h3 { font-size: 13px; font-weight: 600; }"
-    return pn.Card(*contents, title=title, stylesheets=[title_style], **(options | more))
+def wrapping(*contents: Any, **more: Any) -> pn.Row:
+    """A row that continues on another line when the window is narrow."""
+    styles = {"flex-wrap": "wrap", "min-width": "0"}
+    return pn.Row(*contents, sizing_mode="stretch_width", styles=styles, **more)
+
+
+def folded(title: str, *contents: Any, stylesheet: str = "", **more: Any) -> pn.Card:
+    options = {"collapsed": True, "sizing_mode": "stretch_width", "margin": (2, 10)}
+    header = text_pane(f"<b>{title}</b>", margin=(7, 2))
+    look = {"title": title, "header": header, "stylesheets": [theme.FOLD + stylesheet]}
+    return pn.Card(*contents, **(options | look | more))
 
 
 def text_pane(content: str = "", **more: Any) -> pn.pane.HTML:
     """For HTML that the package wrote. Anything from a user must go through `html.escape`."""
     options = {"sizing_mode": "stretch_width", "margin": (2, 10), "disable_math": True}
-    styles = {"font-size": "14px", "line-height": "1.4", "overflow-wrap": "anywhere"}
-    return pn.pane.HTML(content, styles=styles, **(options | more))
+    return pn.pane.HTML(content, stylesheets=[theme.TEXT], **(options | more))
 
 
 class FoldedCode:
@@ -152,13 +180,13 @@ class FoldedCode:
 
     def __init__(self) -> None:
         self._text, self._pane = "", text_pane(css_classes=["afbf-code"])
-        self.layout = folded("Python that reproduces this", self._pane, margin=(4, 10, 12, 10))
+        self.layout = folded("Python that reproduces this", self._pane)
         self.layout.param.watch(lambda _: self.show(self._text), "collapsed")
 
     def show(self, text: str) -> None:
         self._text = text
         if not self.layout.collapsed:
-            self._pane.object = f'<pre style="overflow-x:auto;margin:0">{html.escape(text)}</pre>'
+            self._pane.object = f"<pre>{html.escape(text)}</pre>"
 
 
 def clipped(text: str, length: int) -> str:
@@ -170,20 +198,13 @@ def findings(cautions: str) -> list[str]:
     return [line.split(". ")[0].rstrip(".") + "." for line in cautions.splitlines()]
 
 
-def table(rows: list[list[str]]) -> str:
-    """HTML for rows of text."""
-    cell = '<td style="padding:1px 12px;text-align:right">{}</td>'.format
-    lines = ("".join(cell(html.escape(text)) for text in row) for row in rows)
-    return "<table>" + "".join(f"<tr>{line}</tr>" for line in lines) + "</table>"
+def table(rows: Rows) -> str:
+    """HTML for rows of text, which scrolls sideways in a narrow window."""
+    return f'<div class="table" tabindex="0">{html_table(rows)}</div>' if rows else ""
 
 
 def notices(kind: str, lines: list[str]) -> str:
     """HTML for messages, which are shown as text whatever they hold."""
-    background, edge = _NOTICE_COLOURS[kind]
-    style = f"background:{background};border-left:4px solid {edge};padding:4px 10px;margin:3px 0"
-    return "".join(
-        f'<div role="{"alert" if kind == "error" else "status"}" class="afbf-{kind}" '
-        f'style="{style}">{html.escape(line)}</div>'
-        for line in lines
-        if line
-    )
+    role = "alert" if kind == "error" else "status"
+    opening = f'<div role="{role}" class="afbf-{kind}">'
+    return "".join(f"{opening}{html.escape(line)}</div>" for line in lines if line)

@@ -8,6 +8,8 @@ import afbf
 from afbf.core.descriptions import Declaration, declarations
 from afbf.core.errors import AFBFError
 from afbf.core.grids import Grid
+from afbf.core.parameters import Choice, Parameter
+from afbf.estimators.base import Estimator
 from afbf.widgets.script import Call
 
 #: Links have always held these parameters under their own names. Others are KIND_PARAMETER.
@@ -77,6 +79,15 @@ def simulates(simulator: Any, model: Any) -> bool:
     """True, unless the simulator refuses the model with an `AFBFError`."""
     simulator.check(model, _TRIAL_GRID)
     return True
+
+
+def predicts(estimator: Declaration) -> bool:
+    return type(estimator.build()).moments is not Estimator.moments
+
+
+def is_numeric(parameter: Parameter) -> bool:
+    options = parameter.options.values() if isinstance(parameter, Choice) else ()
+    return all(type(option) in (int, float) for option in options)
 
 
 def is_named(declared: Declaration) -> bool:

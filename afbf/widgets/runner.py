@@ -29,11 +29,15 @@ _REST = 2
 
 @dataclass(frozen=True)
 class Outcome:
-    """The values of the steps that are ready, and of any that have a part to show."""
+    """The values of the steps that are ready, and of any that have a part to show.
+
+    An `early` one is only for the main plot, which is not kept waiting for the other steps.
+    """
 
     values: Values
     error: str = ""
     finished: bool = False
+    early: bool = False
 
 
 def _event_loop() -> Callable[[Callable[[], None]], Any] | None:
@@ -68,7 +72,21 @@ def _one_message() -> Iterator[None]:
         document.unhold()
 
 
-def explain(error: Exception) -> str:
+def in_turn(change: Callable[[], None]) -> None:
+    """Change a served page by the route that results take, so that none can overtake it."""
+
+    def send() -> None:
+        with _one_message():
+            change()
+
+    document = pn.state.curdoc
+    if document is None or document.session_context is None:
+        change()
+    else:
+        document.add_next_tick_callback(send)
+
+
+def error_text(error: Exception) -> str:
     if isinstance(error, AFBFError):
         return str(error)
     if isinstance(error, MemoryError):
@@ -82,10 +100,15 @@ class Runner:
 
     One thread works at a time, so a burst of changes costs one stale run at most. `show` is a
     generator: at each of its pauses the loop sends what is drawn and serves other visitors.
+    The first values that are `urgent` are shown at once.
     """
 
-    def __init__(self, show: Callable[[Outcome], Iterator[None]]) -> None:
-        self._show = show
+    def __init__(
+        self,
+        show: Callable[[Outcome], Iterator[None]],
+        urgent: Callable[[Values], bool] = lambda _: False,
+    ) -> None:
+        self._show, self._urgent = show, urgent
         self._memory: dict[str, tuple[Hashable, Any]] = {}
         self._lock = threading.RLock()
         self._idle = threading.Event()
@@ -139,7 +162,7 @@ class Runner:
             with limits.JOBS.turn(job.cancelled):
                 script.run(job, self._memory)
         except Exception as error:
-            self._deliver(job, Outcome(job.values, explain(error), finished=True))
+            self._deliver(job, Outcome(job.values, error_text(error), finished=True))
         else:
             self._deliver(job, Outcome(job.values, finished=True))
 
@@ -148,9 +171,10 @@ class Runner:
             if job is not self._job or self.latest.finished:
                 return
             self._overdue |= overdue
-            if last is None and not self._overdue:
+            early = last is None and not self._overdue
+            if early and (self.latest.early or not self._urgent(job.values)):
                 return
-            self.latest = last or Outcome(job.unfinished | job.values)
+            self.latest = last or Outcome(job.unfinished | job.values, early=early)
         self._draw_soon()
 
     def _draw_soon(self) -> None:

@@ -1,14 +1,21 @@
-"""A sweep as a step of a view's script, with a progress bar and Cancel."""
+"""A sweep as a step of a view's script, with its cost, a progress bar and Cancel."""
 
 import html
 import os
+import threading
+import time
 from collections.abc import Callable
 from contextlib import nullcontext
 from typing import Any
 
+import numpy as np
 import panel as pn
 import xarray as xr
+from cachetools import LRUCache, cached
 
+import afbf
+from afbf.core.errors import AFBFError
+from afbf.core.threads import one_thread, thread_count
 from afbf.sweeps import Progress, Study, sweep
 from afbf.widgets import controls, limits
 from afbf.widgets.panel_compat import PRIMARY
@@ -62,44 +69,93 @@ class SweepCall(Call):
             )
 
 
+@cached(LRUCache(256), key=lambda cell: (type(cell.model), *cell[1:4]), lock=threading.Lock())
+def _seconds_of(cell: Any) -> tuple[float, float, float]:
+    """The processor time to set up a cell, to draw one of its fields and to measure that."""
+    options = {"method": cell.simulator, "instrument": cell.instrument}
+    moments = [time.thread_time()]
+    with one_thread():
+        # The first of each pair pays for whatever is cached.
+        for seed in range(2):
+            field = afbf.simulate(cell.model, cell.shape, seed=seed, **options)
+            moments.append(time.thread_time())
+        for _ in range(2):
+            afbf.estimate(field, cell.estimator)
+            moments.append(time.thread_time())
+    first, draw, _, measure = np.diff(moments)
+    return max(first - draw, 0), draw, measure
+
+
+def cost_of(description: dict[str, Any]) -> str:
+    """What a Monte Carlo run will take, from the time of a field in three of its cells."""
+    try:
+        study = Study(description)
+        limits.check_study(study)
+        cells = list(study.cells())
+        if not study.samples or cells[0].estimator is None:
+            return ""
+        size = f"{study.cell_count:,} cells × {study.samples:,} fields"
+        if os.environ.get(SCHEDULER_VARIABLE):
+            return f"{size}, on the cluster"
+        tried = [_seconds_of(cells[index]) for index in (0, len(cells) // 2, -1)]
+    except AFBFError as error:
+        return str(error)
+    counts = study.field_count / study.samples, study.field_count, study.cell_count * study.samples
+    return f"{size}: about {_duration(np.mean(tried, axis=0) @ counts / thread_count())}"
+
+
 class RunControls:
-    """Run and Cancel buttons over a progress bar."""
+    """Run and Cancel buttons over a progress bar. They answer a press at once."""
 
     def __init__(
         self, label: str, on_run: Callable[[], None], on_cancel: Callable[[], None]
     ) -> None:
-        self._run = controls.button(label, on_run, **PRIMARY)
-        self._cancel = controls.button(
-            "Cancel", on_cancel, disabled=True, sizing_mode=None, width=70
-        )
-        self._bar = pn.indicators.Progress(
-            value=0, max=1000, sizing_mode="stretch_width", height=10, margin=(4, 0, 0, 10)
-        )
+        def run() -> None:
+            self._stopping = False
+            self._set("Starting…", 0, running=True)
+            on_run()
+
+        def cancel() -> None:
+            self._stopping, self._text.object = True, "Stopping…"
+            on_cancel()
+
+        self._stopping = False
+        self._run = controls.button(label, run, **PRIMARY)
+        narrow = {"sizing_mode": None, "width": 72, "margin": (4, 10, 4, 0)}
+        self._cancel = controls.button("Cancel", cancel, disabled=True, **narrow)
         self._text = controls.text_pane(css_classes=["afbf-progress"], min_height=20)
         buttons = pn.Row(self._run, self._cancel, sizing_mode="stretch_width")
-        self.layout = pn.Column(buttons, self._bar, self._text, sizing_mode="stretch_width")
+        self.layout = controls.column(buttons, self._text)
 
-    def show(self, values: Values, name: str, idle_text: str) -> None:
-        """`name` is the step whose sweep the bar follows."""
-        progress, result = values.get("progress"), values.get(name)
-        running = progress is not None and result is not None
+    def _set(self, text: str, share: float | None = None, *, running: bool = False) -> None:
         self._cancel.disabled, self._run.disabled = not running, running
-        if progress is not None and running:
+        bar = f'<progress aria-label="Progress" value="{share}"></progress>' * (share is not None)
+        self._text.object = bar + html.escape(text)
+
+    def show(self, values: Values, name: str, idle_text: str, *, due: bool = False) -> None:
+        """`name` is the step whose work the bar follows, which is `due` until it has ended."""
+        progress, result = values.get("progress"), values.get(name)
+        started = progress is not None and result is not None
+        self._stopping &= started or due
+        if self._stopping:
+            self._set("Stopping…", running=True)
+        elif progress is not None and started:
             seconds = progress.seconds_remaining
             left = "" if seconds is None else f", about {_duration(seconds)} left"
-            self._bar.value = int(1000 * progress.done / max(progress.total, 1))
-            stalled = html.escape(progress.stalled)
-            self._text.object = stalled or f"{progress.done:,} of {progress.total:,} done{left}"
+            text = progress.stalled or f"{progress.done:,} of {progress.total:,} done{left}"
+            self._set(text, progress.done / max(progress.total, 1), running=True)
+        elif due:
+            self._set("Starting…", 0, running=True)
         elif result is None or result.attrs.get("study_mode") != "sampled":
-            self._bar.value, self._text.object = 0, idle_text
+            self._set(idle_text)
         elif result.attrs["state"] == "partial":
-            self._text.object = "Stopped. Run carries on from here."
+            self._set("Stopped. Run carries on from here.")
         else:
-            self._bar.value, self._text.object = 1000, "Sweep complete."
+            self._set("Sweep complete.")
 
 
 def _duration(seconds: float) -> str:
-    return f"{seconds:.0f} s" if seconds < 90 else f"{seconds / 60:.0f} min"
+    return f"{max(seconds, 1):.0f} s" if seconds < 90 else f"{seconds / 60:.0f} min"
 
 
 def sweep_cautions(result: xr.Dataset | None) -> list[str]:

@@ -11,7 +11,12 @@ _CHUNK_BYTES = 4_000_000
 _LONGEST_NAME = 200
 #: A browser sends two files at a time. More unfinished ones than this were abandoned.
 _MOST_UNFINISHED = 4
-_STYLE = ".filepond--root { margin-bottom: 0; font-size: 13px; }"
+_STYLE = """
+.filepond--root { margin-bottom: 0; font-size: 13px; }
+.filepond--root .filepond--panel-root { background-color: var(--afbf-note); }
+.filepond--root .filepond--drop-label { color: var(--afbf-ink); }
+.filepond--credits { display: none; }
+"""
 _WITHOUT_LIST = """
 .filepond--root { height: 54px !important; }
 .filepond--list-scroller, .filepond--panel-center, .filepond--panel-bottom { display: none; }
@@ -45,7 +50,7 @@ class Upload(ChunkDropper):
             previews=[],
             layout="compact",
             sizing_mode="stretch_width",
-            margin=(3, 0, 3, 10),
+            margin=(4, 10),
             stylesheets=[_STYLE if single else _STYLE + _WITHOUT_LIST],
             **more,
         )

@@ -1,6 +1,8 @@
-"""What all views share: controls on the left, plots, messages, downloads and code."""
+"""What all views share: a question, its answer and figure, controls, and the rest folded away."""
 
-from collections.abc import Callable, Iterator, Sequence
+import html
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import cached_property
 from typing import Any, ClassVar
 
@@ -8,18 +10,32 @@ import panel as pn
 
 from afbf.core.errors import AFBFError
 from afbf.sweeps import result_bytes
-from afbf.widgets import controls
-from afbf.widgets.charts import Board, Chart, dim
+from afbf.widgets import controls, theme
+from afbf.widgets.charts import Chart, dim
 from afbf.widgets.panel_compat import cell_output
-from afbf.widgets.runner import Outcome, Runner, explain
+from afbf.widgets.runner import Outcome, error_text, in_turn
 from afbf.widgets.script import Script, Values
+from afbf.widgets.section import Section
 from afbf.widgets.settings import Settings
 
 _NO_PRESET = "Choose one…"
 _FIRST_PICTURE_SECONDS = 10
+#: A plot narrower than this, in pixels, moves to a line of its own.
+_NARROWEST_PLOT = 230
 
 
-class View(pn.viewable.Viewer):
+def themed(*contents: Any, mode: str = "") -> pn.Column:
+    """The outermost layout, in the "light" or "dark" mode, or by default in the system's."""
+    look = {"stylesheets": [theme.PAGE], "css_classes": [mode] if mode else []}
+    return pn.Column(*contents, sizing_mode="stretch_width", **look)
+
+
+def notebook_mode() -> str:
+    """A cell does not follow the system, since the notebook around it may not."""
+    return "dark" if pn.config.theme == "dark" else "light"
+
+
+class View(Section, pn.viewable.Viewer):
     """A part of the dashboard that also works in a notebook. Keywords are its settings.
 
     Attributes
@@ -34,39 +50,44 @@ class View(pn.viewable.Viewer):
 
     key: ClassVar[str]
     title: ClassVar[str]
+    question: ClassVar[str] = ""
+    #: As HTML: what to look at and try, the formula behind the figure, and its paper.
     introduction: ClassVar[str]
+    formula: ClassVar[str] = ""
+    source: ClassVar[str] = ""
 
     def __init__(self, settings: Settings, **values: Any) -> None:
         super().__init__()
         settings.set(**values)
         self.settings = settings
-        self._runner, self._board = Runner(self._show), Board()
-        self._chart, self._dimmed_with = self._board.chart, self._board.dim_with
         #: The last values that held a result, which the downloads serve.
         self._values: Values = {}
-        self._drawn: Values = {}
         self._dragged: Values = {}
         self._started = False
+        self._folds: dict[str, pn.Card] = {}
         self._rows: dict[str, Any] = {}
         self._downloads: list[pn.widgets.FileDownload] = []
         settings.param.watch(self._on_change, settings.names())
-
-    def _script(self) -> Script:
-        raise NotImplementedError
 
     def _sidebar(self) -> Sequence[Any]:
         """Names of settings, and any other widgets, from the top down."""
         raise NotImplementedError
 
     def _body(self) -> Sequence[Any]:
+        """The main figure."""
         raise NotImplementedError
 
-    def _draw(self, values: Values, changed: set[str]) -> None:
-        """Update whatever is not a chart, from the steps that are ready. `changed` are new."""
+    def _details(self) -> Sequence[Any]:
+        """What follows the formula, mostly made by `_fold`."""
+        return []
+
+    def _answer(self, values: Values) -> Sequence[str]:
+        """The sentences that answer the question, once the steps that they need are ready."""
+        return []
 
     def _top(self) -> Sequence[Any]:
         """What stands between the introduction and the body."""
-        return [self._messages]
+        return [self._answer_text, self._messages]
 
     def _unused(self) -> set[str]:
         return self.settings.unused()
@@ -86,10 +107,9 @@ class View(pn.viewable.Viewer):
     @property
     def result(self) -> Any:
         self._start()
-        outcome = self._runner.wait()
-        if outcome.error or "result" not in outcome.values:
-            raise AFBFError(outcome.error or "Nothing has been computed yet.")
-        return outcome.values["result"]
+        if "result" not in (values := self.wait()):
+            raise AFBFError("Nothing has been computed yet.")
+        return values["result"]
 
     @property
     def code(self) -> str:
@@ -98,17 +118,37 @@ class View(pn.viewable.Viewer):
     @staticmethod
     def _plots(*charts: Chart, height: int = 280, share: int = 38) -> pn.Row:
         """A row of charts, `height` pixels tall or `share` per cent of a taller window."""
-        panes = [chart.layout for chart in charts]
-        styles = {"min-height": f"min({share}vh, {0.6 * share:.0f}vw, {2 * height}px)"}
-        return pn.Row(
-            *panes, sizing_mode="stretch_width", height=height, styles=styles, margin=(0, 6)
-        )
+        tall = f"min({share}vh, {0.6 * share:.0f}vw, {2 * height}px)"
+        styles = {"min-height": tall, "flex": f"1 1 {_NARROWEST_PLOT}px", "max-height": "100vw"}
+        for chart in charts:
+            chart.layout.param.update(height=height, styles=styles)
+        return controls.wrapping(*(chart.layout for chart in charts), margin=(0, 6))
 
     @staticmethod
     def _beside(large: pn.Row, small: Sequence[Any]) -> pn.Row:
-        large.styles = {**large.styles, "flex": "3 1 0"}
-        column = pn.Column(*small, sizing_mode="stretch_width", styles={"flex": "2 1 0"})
-        return pn.Row(large, column, sizing_mode="stretch_width")
+        large.styles = {**large.styles, "flex": f"3 1 {1.5 * _NARROWEST_PLOT}px"}
+        styles = {"flex": f"2 1 {_NARROWEST_PLOT}px"}
+        return controls.wrapping(
+            large, pn.Column(*small, sizing_mode="stretch_width", styles=styles)
+        )
+
+    def _fold(self, name: str, title: str, charts: Sequence[Chart], *contents: Any) -> pn.Card:
+        """Contents under a heading. Their `charts` are not drawn until it is opened."""
+
+        def turn() -> None:
+            for chart in charts:
+                chart.layout.visible = not card.collapsed
+            if not card.collapsed:
+                card[:] = list(contents)
+                self._on_change()
+
+        card = self._folds[name] = controls.folded(title)
+        card.param.watch(lambda _: in_turn(turn), "collapsed")
+        turn()
+        return card
+
+    def _is_open(self, fold: str) -> bool:
+        return fold in self._folds and not self._folds[fold].collapsed
 
     def _control(self, item: Any) -> Any:
         if not isinstance(item, str):
@@ -117,23 +157,22 @@ class View(pn.viewable.Viewer):
             self._rows[item] = controls.control(self.settings, item, self._drag)
         return self._rows[item]
 
-    def _folded(self, title: str, *names: str, collapsed: bool = True) -> pn.Card:
-        """Controls under a heading. They are made when it is first unfolded."""
+    def _folded(self, title: str, *names: Any) -> pn.Card:
+        """Controls under a heading, made when first unfolded, or at once if any has been set."""
 
         def fill(*_: Any) -> None:
             if not card.collapsed and not len(card):
                 card[:] = [self._control(name) for name in names]
                 self._arrange()
 
+        collapsed = self.settings.to_query().keys().isdisjoint(names)
         made = [] if collapsed else map(self._control, names)
-        card = controls.folded(title, *made, collapsed=collapsed)
+        card = controls.folded(title, *made, collapsed=collapsed, stylesheet=theme.AMONG_CONTROLS)
         card.param.watch(fill, "collapsed")
         return card
 
     def _instrument_controls(self) -> pn.Card:
-        ideal = self.settings.call_if_changed("instrument") is None
-        effects = self.settings.controls("instrument")[1:]
-        return self._folded("Instrument: blur, noise…", *effects, collapsed=ideal)
+        return self._folded("Instrument: blur, noise…", *self.settings.controls("instrument")[1:])
 
     def _arrange(self) -> None:
         """Show the controls in use. Others are left out, as even hidden ones slow the browser."""
@@ -142,8 +181,8 @@ class View(pn.viewable.Viewer):
             unused = self._unused()
         finally:
             items = [i for i in self._sidebar_items if not (isinstance(i, str) and i in unused)]
-            if (shown := [self._control(item) for item in items]) != self._left.objects:
-                self._left[:] = shown
+            if (shown := [self._control(item) for item in items]) != self._controls.objects:
+                self._controls[:] = shown
             for name, row in self._rows.items():
                 row.visible = name not in unused
 
@@ -154,7 +193,7 @@ class View(pn.viewable.Viewer):
         if values and not self._dragged:
             self.settings.set(**values)
 
-    def _preset_control(self) -> list[pn.Row]:
+    def _preset_control(self) -> list[Any]:
         def apply(name: str) -> None:
             if name != _NO_PRESET:
                 self.settings.apply_preset(name)
@@ -171,32 +210,39 @@ class View(pn.viewable.Viewer):
             chooser.value = _NO_PRESET
 
     @cached_property
-    def _layout(self) -> pn.Row:
-        self._messages = controls.text_pane(visible=False)
-        self._status = controls.text_pane(
-            width=70, height=20, sizing_mode="fixed", margin=(8, 6), css_classes=["afbf-status"]
+    def _layout(self) -> pn.Column:
+        text = controls.text_pane
+        self._messages = text(visible=False)
+        self._answer_text = text(
+            '<p class="answer"></p>', margin=(6, 10), css_classes=["afbf-answer"]
         )
+        self._status = text(css_classes=["afbf-status", "afbf-small"], sizing_mode=None, margin=0)
+        self._status.styles = {"position": "absolute", "right": "10px", "top": "-6px"}
         self._code = controls.FoldedCode()
         self._sidebar_items = [*self._preset_control(), *self._sidebar()]
-        self._left = pn.Column(width=controls.SIDEBAR_WIDTH, margin=(6, 8, 0, 0))
         data = ("Download data (netCDF)", f"afbf-{self.key}.nc", self._netcdf)
         self._downloads = [controls.download(*entry) for entry in (data, *self._more_downloads())]
-        introduction = controls.text_pane(self.introduction, margin=(8, 0, 4, 10))
-        main = pn.Column(
-            pn.Row(introduction, self._status, sizing_mode="stretch_width"),
-            *self._top(),
-            *self._body(),
-            pn.FlexBox(*self._downloads, margin=(4, 10), sizing_mode="stretch_width"),
-            self._code.layout,
-            sizing_mode="stretch_width",
-            styles={"min-width": "0"},
+        heading = f'<h1>{self.question or self.title}</h1><p class="lede">{self.introduction}</p>'
+        formula = (
+            f'<div class="formula"><span>{self.formula}</span><cite>{self.source}</cite></div>'
         )
-        return pn.Row(
-            self._left,
-            main,
-            sizing_mode="stretch_width",
-            css_classes=[f"afbf-{self.key}"],
-        )
+        parts = {
+            "figure": [text(heading), self._status, *self._top(), *self._body(), text(formula)],
+            "controls": [],
+            "rest": [
+                *self._details(),
+                self._code.layout,
+                controls.wrapping(*self._downloads, margin=(4, 10)),
+            ],
+        }
+        columns = {name: controls.column(*contents) for name, contents in parts.items()}
+        for name, column in columns.items():
+            column.styles = {"grid-area": name}
+        self._controls = columns["controls"]
+        self._controls.styles |= {"background": "var(--afbf-panel)", "border-radius": "8px"}
+        self._controls.styles |= {"padding": "6px 2px", "margin-top": "8px"}
+        look = {"stylesheets": [theme.ARTICLE], "css_classes": [f"afbf-{self.key}"]}
+        return pn.Column(*columns.values(), sizing_mode="stretch_width", **look)
 
     def _netcdf(self) -> bytes:
         result = self._download(self._values)
@@ -204,16 +250,20 @@ class View(pn.viewable.Viewer):
             return result_bytes(result)
         return bytes(result.to_netcdf(engine="h5netcdf"))
 
-    def __panel__(self) -> pn.Row:
+    def article(self) -> pn.Column:
+        """The view without its colours, for a page that sets them."""
         self._start()
         return self._layout
+
+    def __panel__(self) -> pn.Column:
+        return themed(self.article())
 
     def _repr_mimebundle_(self, include: Any = None, exclude: Any = None) -> Any:
         """A notebook gets its first picture with the widget, so that a saved one shows it too."""
         self._start()
         self._runner.wait(_FIRST_PICTURE_SECONDS)
         self._runner.flush()
-        return cell_output(self._layout, include, exclude)
+        return cell_output(themed(self._layout, mode=notebook_mode()), include, exclude)
 
     def _start(self) -> None:
         if not self._started:
@@ -225,53 +275,36 @@ class View(pn.viewable.Viewer):
             self._refresh()
 
     def _refresh(self, *, again: bool = False) -> None:
-        """Recompute if the settings call for it, and otherwise only redraw."""
-        try:
+        with suppress(AFBFError):  # The script fails likewise, and says so.
             self._arrange()
-            script = self._script()
-        except Exception as error:
-            return self._runner.fail(explain(error))
-        self._code.show(str(script))
-        if again or not self._runner.has(script):
-            return self._runner.submit(script)
-        self._drawn = {}
-        self._board.forget()
-        return self._runner.show_again()
+        self.refresh(again=again)
 
-    def _show(self, outcome: Outcome) -> Iterator[None]:
-        values, error = outcome.values, outcome.error
-        if not outcome.finished:
-            self._status.object = "Working…"
-            dim(self._messages, self._messages.visible)
-            self._board.dim_what_is_due(values)
-        yield from self._board.show(outcome)
-        changed = {name for name, value in values.items() if self._drawn.get(name) is not value}
-        self._drawn = self._drawn | values
+    def _scripted(self, script: Script) -> None:
+        self._code.show(str(script))
+
+    def _conclude(self, outcome: Outcome, error: str) -> None:
+        values = outcome.values
         if "result" in values:
             self._values = values
         try:
-            self._draw(values, changed)
+            answer = " ".join(self._answer(values))
             cautions = self._cautions(values) if outcome.finished else []
         except Exception as failure:
-            error, cautions = error or explain(failure), []
+            error, answer, cautions = error or error_text(failure), "", []
+        if answer or outcome.finished:
+            self._answer_text.object = f'<p class="answer" role="status">{html.escape(answer)}</p>'
+        dim(self._answer_text, not (answer or outcome.finished))
         if outcome.finished or error:
-            warnings = controls.notices("warning", cautions)
             errors = [] if self._shows_error_itself(outcome) else [error]
+            warnings = controls.notices("warning", cautions)
             self._messages.object = controls.notices("error", errors) + warnings
             self._messages.visible = bool(self._messages.object)
-            dim(self._messages, False)
-        if outcome.finished:
-            self._status.object = ""
+        dim(self._messages, self._messages.visible and not (outcome.finished or error))
+        self._status.object = "" if outcome.finished else "Working…"
         for button in self._downloads:
             button.disabled = bool(error) or "result" not in values
         self._drag(self._dragged)
 
-    def cancel(self) -> None:
-        """Stop the work in hand. What was done by then stays on show."""
-        self._runner.cancel()
-
     def close(self) -> None:
-        """Stop any work and let go of the data."""
-        self._runner.close()
-        self._board.forget()
-        self._drawn, self._values = {}, {}
+        super().close()
+        self._values = {}

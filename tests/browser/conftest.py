@@ -1,4 +1,5 @@
 import os
+import re
 import shutil
 import socket
 import subprocess
@@ -127,24 +128,30 @@ class Visit:
     def shows(self, css, text):
         expect(self.page.locator(f"{css}:visible").filter(has_text=text).first).to_be_visible()
 
-    def _handle(self, label):
-        sliders = self.page.locator("div:visible", has=self.page.locator(".noUi-handle"))
-        return sliders.filter(has_text=label).last.locator(".noUi-handle")
-
-    def slider_value(self, label):
-        title = self.page.locator(".bk-slider-title:visible", has_text=label)
-        return float(title.locator(".bk-slider-value").inner_text())
+    def slider(self, label):
+        return self.page.get_by_role("slider", name=label)
 
     def slide(self, label, steps):
         for _ in range(abs(steps)):
-            self._handle(label).press("ArrowRight" if steps > 0 else "ArrowLeft")
+            self.slider(label).press("ArrowRight" if steps > 0 else "ArrowLeft")
 
     def hold(self, label, pixels):
-        """Move a slider without letting go."""
-        self._handle(label).hover()
-        box = self._handle(label).bounding_box()
+        """Move a slider from its middle without letting go."""
+        self.slider(label).hover()
+        box = self.slider(label).bounding_box()
         self.page.mouse.down()
-        self.page.mouse.move(box["x"] + pixels, box["y"] + 8, steps=10)
+        self.page.mouse.move(box["x"] + box["width"] / 2 + pixels, box["y"] + 8, steps=10)
+
+    def turn_to(self, tab):
+        self.page.get_by_role("tab", name=tab).click()
+
+    def unfold(self, title):
+        self.page.get_by_role("button", name=title).click()
+
+    def type(self, label, text):
+        box = self.page.get_by_label(re.compile(f"^{label}")).locator("visible=true").first
+        box.fill(text)
+        box.press("Tab")
 
     def choose(self, label, option):
         self.page.get_by_label(label, exact=True).locator("visible=true").select_option(
@@ -181,10 +188,10 @@ def visit(browser, request):
     """Opens a URL, or a query on the dashboard. No page may log an error or call another host."""
     visits = []
 
-    def open_page(address="", size=(1280, 720)):
+    def open_page(address="", size=(1280, 720), **options):
         if "://" not in address:
             address = f"{request.getfixturevalue('dashboard')}?{address}"
-        page = browser.new_page(viewport={"width": size[0], "height": size[1]})
+        page = browser.new_page(viewport={"width": size[0], "height": size[1]}, **options)
         visits.append(Visit(page, address))
         return visits[-1]
 

@@ -1,9 +1,11 @@
 """Files into and out of the dashboard."""
 
 import csv
+import re
 
 import pytest
 import xarray as xr
+from playwright.sync_api import expect
 
 import afbf
 from afbf.sweeps import Study
@@ -21,6 +23,7 @@ model.h_v = [0.4, 0.6]
 """
 
 
+@pytest.mark.slow
 def test_a_study_goes_from_file_to_result_to_link_and_to_a_web_page(visit, tmp_path):
     (tmp_path / "windows.toml").write_text(STUDY, encoding="utf-8-sig", newline="\r\n")
     expected = afbf.sweep(tmp_path / "windows.toml")
@@ -32,7 +35,7 @@ def test_a_study_goes_from_file_to_result_to_link_and_to_a_web_page(visit, tmp_p
     user = visit("view=sweeps")
     user.data("sweep-map", "value")
     user.upload(tmp_path / "windows.toml")
-    user.shows(".afbf-heading", f"{MARKUP} (predicted)")
+    user.shows(".answer", f"{MARKUP}: 6 cells, predicted")
     user.press("Run")
     user.shows(".afbf-progress", "Sweep complete")
     shows_map(user, "bias")
@@ -60,6 +63,7 @@ def test_a_study_goes_from_file_to_result_to_link_and_to_a_web_page(visit, tmp_p
     shows_map(other, "bias")
 
 
+@pytest.mark.slow
 def test_a_study_past_the_limits_or_with_a_misspelt_key_keeps_its_text(visit):
     user = visit("view=sweeps")
     user.data("sweep-map", "value")
@@ -76,6 +80,28 @@ def test_a_study_past_the_limits_or_with_a_misspelt_key_keeps_its_text(visit):
     assert editor.input_value() == "shape = ["
 
 
+@pytest.mark.slow
+def test_a_study_is_built_from_menus_and_its_link_is_copied(visit):
+    user = visit("view=sweeps", permissions=["clipboard-read", "clipboard-write"])
+    user.idle()
+    user.choose("Image size N", "33")
+    expect(editor := user.page.locator("textarea:visible")).to_have_value(re.compile("shape = 33"))
+    user.choose("And vary", "Nothing")
+    user.type("To", "0.6")
+    hursts = [0.2, 0.4, 0.6]
+    expected = [
+        afbf.predict(afbf.isotropic(h), 33, afbf.Radon(subsample=2), method=afbf.Stein()).bias[0]
+        for h in hursts
+    ]
+    user.data("sweep-map", "y", until=lambda values: values == pytest.approx(expected))
+    assert Study.from_toml(editor.input_value()).axes == {"hurst": hursts}
+    user.press("Copy link")
+    user.shows("button", "Link copied")
+    link = user.page.evaluate("navigator.clipboard.readText()")
+    assert visit(link).data("sweep-map", "y") == pytest.approx(expected)
+
+
+@pytest.mark.slow
 def test_the_command_serves_outside_the_checkout(visit, serving, tmp_path):
     with serving("afbf", "dashboard", "--no-browser", cwd=tmp_path) as origin:
         assert len(visit(origin).data("texture")) == 257**2

@@ -13,6 +13,7 @@ OFFLINE = ["--LabApp.news_url=None", "--LabApp.extension_manager=readonly"]
 OFFLINE += ["--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate"]
 
 
+@pytest.mark.slow
 def test_a_slider_in_jupyterlab_redraws_the_texture_and_updates_the_result(
     visit, serving, tmp_path
 ):

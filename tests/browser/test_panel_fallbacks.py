@@ -39,4 +39,4 @@ def test_the_dashboard_draws_slides_and_takes_files_without_them(visit, serving,
         user = visit(f"{origin}/?view=sweeps")
         user.idle()
         user.upload(tmp_path / "study.toml")
-        user.shows(".afbf-heading", "Dropped")
+        user.shows(".answer", "Dropped")

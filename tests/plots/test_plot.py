@@ -113,7 +113,9 @@ def test_options_choose_the_variable_and_the_cut_of_a_sweep():
     assert drawn["value"] == pytest.approx(cut.rmse.transpose("h_h", "h_v").values.ravel())
     assert (drawn["x0"] + drawn["x1"])[:2] / 2 == pytest.approx([0.4, 0.6])
     lines = afbf.plot(result, kind="lines", at={"angle": np.pi / 2})
-    assert holds(lines, cut.bias + 2 * cut.bias_se) and holds(lines, cut.bias - 2 * cut.bias_se)
+    assert holds(lines, cut.bias + 1.959964 * cut.bias_se) and holds(
+        lines, cut.bias - 1.959964 * cut.bias_se
+    )
     line = afbf.plot(result, "std", at={"angle": np.pi / 2, "h_h": 0.5})
     assert line.get(0).dimension_values(1) == pytest.approx(cut["std"].sel(h_h=0.5).values)
     figure = hv.render(drawn)

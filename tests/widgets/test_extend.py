@@ -12,6 +12,8 @@ import pytest
 import afbf
 from afbf import widgets
 from afbf.core import descriptions
+from afbf.widgets import theme
+from afbf.widgets.parts import Slider
 
 PAGE = Path(__file__).parents[2] / "docs" / "extending.md"
 
@@ -32,8 +34,14 @@ def outside(monkeypatch):
 
 def controls(view):
     """The widgets on show, by label."""
-    rows = (row for row in view.__panel__().select(pn.Row) if row.visible and len(row))
-    return {row[0].label: row[0] for row in rows if isinstance(row[0], pn.widgets.Widget)}
+    for fold in view.__panel__().select(pn.Card):
+        fold.collapsed = not fold.stylesheets[0].endswith(theme.AMONG_CONTROLS)
+    shown = view.__panel__().select(lambda own: isinstance(own, pn.widgets.Select | Slider))
+    return {
+        own.label if isinstance(own, Slider) else own.get_root().title: own
+        for own in shown
+        if own.visible
+    }
 
 
 def choose(view, menu, option):
@@ -54,6 +62,7 @@ def test_the_field_view_offers_the_model_and_the_simulator(outside):
         _ = view.result
 
 
+@pytest.mark.slow
 def test_the_convergence_view_tests_the_simulator(outside):
     view = widgets.ConvergenceView(simulator="dense", samples=100)
     test = afbf.adequacy(afbf.isotropic(0.2), 33, samples=100, method=outside.Dense(), seed=1)

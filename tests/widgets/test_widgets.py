@@ -16,6 +16,7 @@ from bokeh.document.models import DocumentModelManager
 import afbf
 from afbf import AFBFError, widgets
 from afbf.plots import elements
+from afbf.sweeps import Study
 from afbf.widgets import limits, upload
 from afbf.widgets.app import VIEWS
 from afbf.widgets.charts import Board, is_dimmed
@@ -29,6 +30,7 @@ SMALL = {
     "bias": {"size": 65, "steps": 3, "samples": 5, "sampled": True, "y": "estimator"},
     "convergence": {"family": "elementary", "samples": 100, "rule": "rectangle"},
     "analyse": {},
+    "plan": {"estimator": "radon", "difference": 0.1},
     "sweeps": {},
     "projections": {"size": 33, "rotation": 30},
     "sheet": {"size": 65, "runs": 200, "steps": 100},
@@ -104,6 +106,7 @@ def test_the_field_passes_through_the_known_data(known):
     assert "afbf-error" not in page_text(view)
 
 
+@pytest.mark.slow
 def test_every_model_on_the_menu_gives_a_texture_and_the_code_for_it():
     view = widgets.FieldView(size=65)
     offered = list(view.settings.offered["family"])
@@ -121,14 +124,85 @@ def test_the_field_is_seen_through_the_instrument():
     assert np.array_equal(widgets.FieldView(size=65, blur=1.0, noise=0.3).result, expected)
 
 
-@pytest.mark.parametrize("estimator", [afbf.Radon(), afbf.Whittle(2)], ids=["radon", "whittle"])
+@pytest.mark.parametrize(
+    "estimator",
+    [afbf.Radon(), pytest.param(afbf.Whittle(2), marks=pytest.mark.slow)],
+    ids=["radon", "whittle"],
+)
 def test_bias_is_mapped_over_blur_and_noise(estimator):
     kind = afbf.describe(estimator)["kind"]
     view = widgets.BiasView(estimator=kind, x="blur", y="noise", steps=3, size=65)
     camera = afbf.Instrument(blur=view.result.blur[1].item(), noise=view.result.noise[1].item())
     expected = afbf.predict(afbf.two_cone(0.7, 0.5), 65, estimator, instrument=camera)
-    cells = chart(view, "predicted-bias").element.get(0)["value"]
+    cells = chart(view, "predicted").element.get(0)["value"]
     assert cells[4] == pytest.approx(expected.bias.sel(angle=0).item())
+
+
+def test_two_estimators_share_one_logarithmic_scale():
+    view = widgets.BiasView(rival="whittle", statistic="rmse", log=True, steps=3, size=65)
+    cell, maps = afbf.two_cone(0.8, 0.5), []
+    for name, estimator in (("predicted", afbf.Radon()), ("beside", afbf.Whittle(2))):
+        view.__panel__()
+        maps.append(chart(view, name).element.get(0))
+        expected = afbf.predict(cell, 65, estimator).rmse.sel(angle=0).item()
+        assert maps[-1]["value"][5] == pytest.approx(expected)
+        assert f"(RMSE {expected:.2g})" in page_text(view)
+    scales = [own.opts.get("plot").kwargs for own in maps]
+    assert scales[0]["clim"] == scales[1]["clim"] and scales[0]["logz"]
+    assert b"<svg" in chart(view, "beside").figure_bytes("svg")
+
+
+def test_the_papers_fields_take_away_radons_bias_and_its_explanation():
+    view = widgets.BiasView(steps=3, size=65)
+    assert view.result.bias.min() < -0.9 and view._rows["radon"].visible
+    view._rows["radon"][1].param.trigger("clicks")
+    assert abs(view.result.bias).max() < 0.25 and not view._rows["radon"].visible
+
+
+def test_the_menus_of_a_study_change_only_their_own_part():
+    study = {"shape": 33, "seed": 7, "model": "isotropic", "estimator": "radon"}
+    view = widgets.SweepView(study | {"axes": {"model.hurst": [0.3, 0.6]}})
+    view.__panel__()
+    model, _, _, _, ends, second, *_ = view._builder.controls
+    model.value = "two_cone"
+    second.value = "instrument.noise"
+    ends[2].value = 2
+    assert dict(view.result.bias.sizes) == {"h_h": 2, "noise": 5, "angle": 2}
+    second.value = ""
+    written = Study.from_toml(view._editor.value)
+    assert (written.seed, written.axes) == (7, {"h_h": [0.2, 0.8]})
+    assert "afbf-error" not in page_text(view)
+
+
+def test_a_plan_takes_a_pilots_table_by_upload():
+    view = widgets.PlanView(scatter="pilot", difference=0.1)
+    with pytest.raises(AFBFError, match="Drop the pilot"):
+        _ = view.result
+    view._take("pilot.csv", b"file;band_hurst\na;0,4\nb;0,5\nc;0,6")
+    assert view.result.images == 17 and "needs 17 images" in page_text(view)
+
+
+def test_the_main_plot_does_not_wait_for_later_steps():
+    board, release = Board(), threading.Event()
+    main = board.chart("main", lambda y: elements.curve([0], [y], "xy"), "a")
+    early = []
+
+    def show(outcome):
+        yield from board.show(outcome)
+        early.append(outcome.early and main.element is not None)
+        release.set()
+
+    async def visit():
+        runner, script = Runner(show, board.main_is_ready), Script()
+        script.add("a", 1)
+        script.add("b", Call(release.wait, 30))
+        runner.submit(script)
+        await asyncio.to_thread(runner.wait)
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("afbf.widgets.runner._PATIENCE_SECONDS", 20)
+        asyncio.run(visit())
+    assert early[0]
 
 
 def test_the_papers_presets_show_the_published_values():
@@ -211,6 +285,7 @@ def test_a_closed_view_lets_go_of_its_data():
     assert field() is None
 
 
+@pytest.mark.slow
 def test_the_bias_view_takes_a_model():
     model = afbf.isotropic(0.3)
     result = widgets.BiasView(model, y="subsample").result

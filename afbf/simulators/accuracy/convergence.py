@@ -36,6 +36,8 @@ BAND_STATISTICS = {
     "bands": ("number of bands", "1"),
     "cost": ("total band length Σ|p| + q, in grid sides", "1"),
 }
+#: The errors that `choose_epsilon` can aim at.
+MEASURES = {"mean": "mean_error", "max": "max_error", "kolmogorov": "kolmogorov_bound"}
 #: `choose_epsilon` tries values of ε that are this factor apart.
 _LADDER_STEP = 2**0.25
 
@@ -167,7 +169,8 @@ def choose_epsilon(
     error
         The relative error of the variogram to accept.
     measure
-        Whether that is its "mean" or its "max" over the lags of `shape`.
+        Whether that is its "mean" or its "max" over the lags of `shape`, or the "kolmogorov"
+        bound (15) on how far an increment's distribution is from the model's.
     rule
         As in `TurningBands`.
 
@@ -189,7 +192,7 @@ def choose_epsilon(
     True
     """
     wanted, grid = checks.number("error", error, above=0), Grid.of(shape)
-    key = checks.choice("measure", measure, ("mean", "max")) + "_error"
+    key = MEASURES[checks.choice("measure", measure, list(MEASURES))]
     epsilon, reached = 0.5, np.inf
     while epsilon >= SMALLEST_EPSILON:
         reached = band_errors(model, grid, TurningBands(epsilon, rule))[key]

@@ -96,11 +96,15 @@ class FieldView(View):
     """
 
     key, title = "field", "Field"
+    question = "What does roughness that depends on direction look like?"
     introduction = (
-        "A random texture whose smoothness h depends on the direction θ of its waves; stripes run "
-        "<i>across</i> the roughest direction. <b>Try it:</b> drag the vertical smoothness down, "
-        "or turn the rotation. Then measure an image of your own under <i>Analyse</i>."
+        "A sum of random waves, whose smoothness <i>h</i> depends on their direction <i>θ</i>. "
+        "Lower the vertical smoothness, and stripes appear across that direction."
     )
+    formula = (
+        "<i>f</i>(<i>ξ</i>) = <i>c</i>(<i>θ</i>) |<i>ξ</i>|<sup>−2<i>h</i>(<i>θ</i>) − 2</sup>"
+    )
+    source = "The spectral density. Bonami and Estrade (2003); Biermé, Moisan and Richard (2012)."
     settings: FieldSettings
 
     def __init__(self, model: Model | None = None, **values: Any) -> None:
@@ -116,9 +120,11 @@ class FieldView(View):
             data = script.add("data", self._known(script.add("hidden", draw())))
             script.add("result", Call("afbf.condition", model, data, method=method, seed=s.seed))
             kriged = Call("afbf.krige", model, data) if s.kriging else None
+            script.add("words", Call("afbf.explain", model), shown=False)
             script.add("kriged", kriged, shown=s.kriging)
             return script
         field = script.add("result", draw(instrument=instrument))
+        script.add("words", Call("afbf.explain", model), shown=False)
         if subject == "profiles":
             script.add("variogram", Call(fields.model_variogram, model), shown=False)
         elif subject == "maps":
@@ -148,39 +154,54 @@ class FieldView(View):
         return Written(f"hidden.where({order} < {s.points})", _at_points, field, s.points)
 
     def _unused(self) -> set[str]:
-        others = {"profiles", "maps", "conditioning"} - {subject := self._subject()}
-        return super()._unused() | others | ({"camera"} if subject == "conditioning" else set())
+        subject = self._subject()
+        unused = {"profiles", "maps", "conditioning"} - {subject}
+        unused |= {"camera"} if subject == "conditioning" else set()
+        return super()._unused() | unused | ({"law"} if subject != "profiles" else set())
 
     def _sidebar(self) -> Sequence[Any]:
         s = self.settings
         self._rows["camera"] = self._instrument_controls()
-        rest = [*s.controls("simulator"), "size", "seed", "known", "points", "radius", "kriging"]
-        return [*s.model_controls(), self._rows["camera"], *rest]
+        further = ("weight", "shear", *s.controls("simulator"), "size", "seed")
+        return [
+            *(name for name in s.model_controls() if name not in further),
+            self._folded("Weight, size and simulator", *further),
+            self._rows["camera"],
+            self._folded("Through known data", "known", "points", "radius", "kriging"),
+        ]
 
     def _body(self) -> Sequence[Any]:
         chart = self._chart
         texture = chart("texture", self._texture, "result")
         beside = {
-            "profiles": [
-                (chart("hurst", partial(_profile, "hurst"), "model", "variogram"), 20),
-                (chart("weight", partial(_profile, "topothesy"), "model", "variogram"), 20),
-                (chart("variogram", fields.variogram, "variogram"), 32),
-            ],
+            "profiles": [(chart("hurst", partial(_profile, "hurst"), "model", "variogram"), 38)],
             "maps": [
-                (chart("true-maps", _true_maps, "truth"), 36),
-                (chart("local-maps", _measured_maps, "maps", "truth"), 36),
+                (chart("true-maps", _true_maps, "truth"), 29),
+                (chart("local-maps", _measured_maps, "maps", "truth"), 29),
             ],
             "conditioning": [
-                (chart("known", _bare(fields.known_data), "data"), 24),
-                (chart("kriged-mean", _bare(_mean_or_hidden), "kriged", "hidden"), 24),
-                (chart("kriged-sd", _bare(_sd_or_difference), "kriged", "hidden", "result"), 24),
+                (chart("known", _bare(fields.known_data), "data"), 20),
+                (chart("kriged-mean", _bare(_mean_or_hidden), "kriged", "hidden"), 20),
+                (chart("kriged-sd", _bare(_sd_or_difference), "kriged", "hidden", "result"), 20),
             ],
         }
         for subject, charts in beside.items():
             rows = [self._plots(own, height=7 * share, share=share) for own, share in charts]
             self._rows[subject] = controls.column(*rows)
-        large = self._plots(texture, height=504, share=72)
+        large = self._plots(texture, height=420, share=60)
         return [self._beside(large, [self._rows[subject] for subject in beside])]
+
+    def _details(self) -> Sequence[Any]:
+        charts = [
+            self._chart("weight", partial(_profile, "topothesy"), "model", "variogram"),
+            self._chart("variogram", fields.variogram, "variogram"),
+        ]
+        title = "The weight c(θ) and the variogram"
+        self._rows["law"] = self._fold("law", title, charts, self._plots(*charts))
+        return [self._rows["law"]]
+
+    def _answer(self, values: Values) -> Sequence[str]:
+        return values["words"].sentences if "words" in values else []
 
     def _texture(self, field: xr.DataArray) -> Any:
         title = (

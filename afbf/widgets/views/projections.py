@@ -1,6 +1,7 @@
 """The Projections view: lines hide the anisotropy that averages reveal."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
@@ -12,6 +13,12 @@ from afbf.widgets import controls, declared, settings
 from afbf.widgets.model_settings import ModelSettings, given_model, model_menu, slider
 from afbf.widgets.script import Call, Script, Values
 from afbf.widgets.view import View
+
+_OF_THE_VOLUME = ("h_z", "h_xy", "along", "size")
+
+
+def _picture(title: str, image: Any) -> Any:
+    return elements.image(image, title, colorbar=False)
 
 
 def _has_lines_to_measure(model: Model) -> bool:
@@ -68,11 +75,13 @@ class ProjectionView(View):
     """
 
     key, title = "projections", "Projections"
+    question = "Why can an X-ray see what a cut cannot?"
     introduction = (
-        "Cut the texture along any line and it is equally rough: a line sees only the least h. "
-        "Average it across a direction θ, as an X-ray does, and h(θ) comes back. <b>Try it:</b> "
-        "turn the rotation, and see which points follow."
+        "Any line through the texture sees only its least <i>h</i>. An average across the "
+        "direction <i>θ</i> sees <i>h</i>(<i>θ</i>). Turn it, and see which points follow."
     )
+    formula = "along a line: min <i>h</i>; &emsp; of an average: <i>h</i>(<i>θ</i>) + ½"
+    source = "Hölder exponents. Bonami and Estrade (2003), Propositions 5 and 6, and Theorem 1."
     settings: ProjectionSettings
 
     def __init__(self, model: Model | None = None, **values: Any) -> None:
@@ -90,33 +99,38 @@ class ProjectionView(View):
         script.add("result", Call("afbf.lines_and_averages", image, window=s.window))
         angles = np.radians(fields.DEGREES).tolist()
         script.add("theory", Call("afbf.regularity", model, angles), shown=False)
+        if not self._is_open("volume"):
+            return script
         solid = self._solid or Call("afbf.VolumeField", Call("afbf.profiles.smooth", s.h_z, s.h_xy))
         volume = script.add("volume", Call("afbf.simulate", solid, s.size, seed=s.seed))
         script.add("radiograph", Call("afbf.project", volume, along=s.along, window=s.window))
         return script
 
     def _sidebar(self) -> Sequence[Any]:
-        volume = [controls.text_pane("<b>The volume</b>"), "h_z", "h_xy", "along", "size"]
-        return [*self.settings.model_controls(), "simulator", "window", *volume, "seed"]
+        further = ("weight", "window", "seed")
+        model = [name for name in self.settings.model_controls() if name not in further]
+        return [*model, "simulator", self._folded("Weight, window and seed", *further)]
 
     def _body(self) -> Sequence[Any]:
-        chart = self._chart
-        texture = chart(
-            "projected-texture", lambda image: elements.image(image, "Texture"), "image"
-        )
-        curves = chart("roughness", fields.lines_and_averages, "result", "theory")
-        section = chart("section", self._section, "volume", "radiograph")
-        radiograph = chart(
-            "radiograph", lambda x: elements.image(x, "Its radiograph"), "radiograph"
-        )
-        return [
-            self._plots(texture, curves, height=300, share=41),
-            controls.text_pane(
-                "<b>In three dimensions</b> a radiograph is the average of a volume along the "
-                "rays. It is smoother than a slice, by ½ in h."
-            ),
-            self._plots(section, radiograph, height=250, share=33),
+        curves = self._chart("roughness", fields.lines_and_averages, "result", "theory")
+        texture = self._chart("projected-texture", partial(_picture, "Texture"), "image")
+        beside = [self._plots(texture, height=300, share=43)]
+        return [self._beside(self._plots(curves, height=400, share=57), beside)]
+
+    def _details(self) -> Sequence[Any]:
+        charts = [
+            self._chart("section", self._section, "volume", "radiograph"),
+            self._chart("radiograph", partial(_picture, "Its radiograph"), "radiograph"),
         ]
+        words = "A radiograph averages a volume along the rays, and is smoother than a slice by ½."
+        sliders = controls.wrapping(*map(self._control, _OF_THE_VOLUME))
+        contents = controls.text_pane(words), sliders, self._plots(*charts)
+        fold = self._fold("volume", "In three dimensions", charts, *contents)
+        fold.collapsed = not (self._solid or self.settings.to_query().keys() & set(_OF_THE_VOLUME))
+        return [fold]
+
+    def _answer(self, values: Values) -> Sequence[str]:
+        return afbf.explain(values["result"]).sentences if "result" in values else []
 
     def _section(self, volume: Any, _radiograph: Any) -> Any:
         return fields.section(volume, self.settings.along)

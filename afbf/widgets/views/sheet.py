@@ -1,5 +1,6 @@
 """The Brownian sheet view: find a sheet's axes from its quadratic variations."""
 
+import html
 import math
 from collections.abc import Sequence
 from functools import partial
@@ -60,11 +61,16 @@ class SheetView(View):
     """
 
     key, title = "sheet", "Brownian sheet"
+    question = "Where are the axes of this Brownian sheet?"
     introduction = (
         "A Brownian sheet is zero on its two axes and grows rougher away from them, so one patch "
-        "of it tells where they lie. <b>Try it:</b> move the axes away and watch the "
-        "estimates spread."
+        "tells where they lie. Move the axes away, and watch the intervals widen."
     )
+    formula = (
+        "E <i>W</i>(<i>s</i>, <i>t</i>) <i>W</i>(<i>s</i>′, <i>t</i>′) = "
+        "min(<i>s</i>, <i>s</i>′) min(<i>t</i>, <i>t</i>′)"
+    )
+    source = "In one quadrant of its own axes. Cohen, Guyon, Perrin and Pontier (2004)."
     settings: SheetSettings
 
     def __init__(self, model: afbf.BrownianSheet | None = None, **values: Any) -> None:
@@ -91,44 +97,46 @@ class SheetView(View):
         return script
 
     def _sidebar(self) -> Sequence[Any]:
-        return self.settings.names()
+        return [
+            "theta",
+            "a",
+            "b",
+            self._folded("Smoothness, size and seed", "h1", "h2", "size", "seed"),
+        ]
 
     def _body(self) -> Sequence[Any]:
         image = self._chart("sheet", sheet.axes, "image", "model", "fit")
-        histograms = [
-            self._chart(f"sheet-{name}", partial(_histogram, name), "result")
-            for name in sheet.PARAMETERS
+        turn = self._chart("sheet-theta", partial(_histogram, "theta"), "result")
+        beside = [self._plots(turn, height=280, share=40)]
+        return [self._beside(self._plots(image, height=420, share=60), beside)]
+
+    def _details(self) -> Sequence[Any]:
+        charts = [
+            self._chart(f"sheet-{name}", partial(_histogram, name), "result") for name in "ab"
         ]
-        self._report = controls.text_pane(css_classes=["afbf-report"], min_height=60)
-        beside = [self._plots(chart, height=160, share=22) for chart in histograms]
-        plots = self._beside(self._plots(image, height=480, share=66), beside)
-        return [self._dimmed_with(self._report, "fit"), plots]
+        self._report = self._dimmed_with(controls.text_pane(css_classes=["afbf-report"]), "result")
+        sliders = controls.wrapping(*map(self._control, ("steps", "runs")))
+        title = "The paper's estimator, on many sheets"
+        return [self._fold("study", title, charts, self._report, sliders, self._plots(*charts))]
+
+    def _answer(self, values: Values) -> Sequence[str]:
+        if "fit" in values and values["fit"] is None:
+            return ["Only the Brownian sheet, with H₁ = H₂ = ½, has an estimator."]
+        return afbf.explain(values["fit"]).sentences if "fit" in values else []
 
     def _draw(self, values: Values, changed: set[str]) -> None:
-        if "fit" in values:
-            self._report.object = _report(values["fit"], self.settings)
+        if "result" in changed:
+            study, text = values["result"], ""
+            if isinstance(study, xr.Dataset):
+                text = "It reads a few segments, where the one above reads every pixel. "
+                text += " ".join([*afbf.explain(study).sentences, *afbf.explain(study).cautions])
+            self._report.object = html.escape(text)
 
     def _cautions(self, values: Values) -> list[str]:
         cautions = [values["image"].attrs.get("warning", "")] if "image" in values else []
-        for name, source in (("fit", "This image"), ("result", "Histograms")):
-            if isinstance(values.get(name), xr.Dataset):
-                lines = controls.findings(values[name]["warning"].item())
-                cautions += [f"{source}: {line}" for line in lines]
-        return cautions
+        fit = values.get("fit")
+        return cautions + ([] if fit is None else controls.findings(fit["warning"].item()))
 
 
 def _histogram(name: str, study: xr.Dataset | xr.DataArray) -> Any:
     return sheet.estimates(study, name) if isinstance(study, xr.Dataset) else "No estimates"
-
-
-def _report(fit: xr.Dataset | None, s: SheetSettings) -> str:
-    if fit is None:
-        return "Only the Brownian sheet, with H₁ = H₂ = ½, has an estimator."
-    theta, se = (math.degrees(fit[name].item()) for name in ("theta", "theta_se"))
-    shifts = ", ".join(f"{n} = {fit[n].item():.3f} ± {fit[f'{n}_se'].item():.3f}" for n in "ab")
-    return (
-        f"<b>From every pixel of this image</b> (± one standard error): θ = {theta:.2f}° ± "
-        f"{se:.2f}°, {shifts.replace('-', '−')}, quadrant {fit['quadrant'].item()}.<br>"
-        f"<b>The histograms show a different estimator</b>, the paper's, on {s.runs} other sheets. "
-        f"It reads only a few segments of {s.steps} steps each, and so has a spread of its own."
-    )

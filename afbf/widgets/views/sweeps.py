@@ -11,6 +11,7 @@ import panel as pn
 import param
 import xarray as xr
 
+import afbf
 from afbf.core.errors import AFBFError
 from afbf.io.tables import csv_text
 from afbf.plots import slices, style
@@ -19,21 +20,21 @@ from afbf.plots.sweeps import Cut
 from afbf.sweeps import Study, presets, published_values, result_table
 from afbf.sweeps.results import storage
 from afbf.sweeps.study import text
-from afbf.widgets import controls
-from afbf.widgets.limits import STUDY_LIMITS
+from afbf.widgets import controls, theme
 from afbf.widgets.panel_compat import labelled
-from afbf.widgets.runner import explain
+from afbf.widgets.runner import Outcome, error_text
 from afbf.widgets.script import Call, Given, Script, Values
 from afbf.widgets.settings import Settings
-from afbf.widgets.sweeping import RunControls, SweepCall, sweep_cautions
+from afbf.widgets.sweeping import RunControls, SweepCall, cost_of, sweep_cautions
 from afbf.widgets.upload import Upload
 from afbf.widgets.view import View
+from afbf.widgets.views.study_builder import StudyBuilder
 
 _FIRST_PRESET = "radon-table-1"
 #: The statistic, the angle and the most axes that a study may have.
 _MOST_MENUS = 14
 _MENU_TOOLTIP = "Choose a statistic, two axes to draw it over, and a value of each other axis."
-_MODES = {"sampled": "Monte Carlo", "predicted": "predicted"}
+_TOGETHER = "Cells share their noise, so their errors move together."
 
 
 @cache
@@ -66,11 +67,13 @@ class SweepView(View):
     """
 
     key, title = "sweeps", "Sweeps"
+    question = "How does an estimator do over a whole range of cases?"
     introduction = (
-        "A study is a small text file that anyone can rerun to the same numbers; its result is one "
-        "netCDF file. Pick a preset, edit the text, or drop either kind of file, then draw any two "
-        "axes. Until you press Run, what is shown is predicted."
+        "Build a study from the menus, or edit its text, which anyone can rerun to the same "
+        "numbers. Until you press Run, what is shown is predicted."
     )
+    formula = "study = model × simulator × instrument × estimator"
+    source = "The presets repeat Biermé and Richard (2008), and Biermé, Moisan and Richard (2012)."
     settings: SweepSettings
 
     def __init__(self, study: Any = None, **values: Any) -> None:
@@ -95,6 +98,8 @@ class SweepView(View):
         if not self.settings.sampled and study.get("samples"):
             study = {k: v for k, v in study.items() if k not in ("samples", "keep_estimates")}
         script.add("result", self._opened or SweepCall("result", study, self._earlier))
+        cost = "" if self.settings.sampled else Call(cost_of, self._description())
+        script.add("cost", cost, shown=False)
         return script
 
     def _on_change(self, *events: Any) -> None:
@@ -105,7 +110,9 @@ class SweepView(View):
 
     def _write_editor(self) -> None:
         with suppress(AFBFError, TypeError, ValueError):
-            self._editor.value = text.write_toml(self._description())
+            self._written = text.write_toml(self._description())
+            self._editor.value = self._written
+            self._builder.show(self._description())
 
     def _load(self, read: Callable[[], dict[str, Any]], *, sampled: bool) -> None:
         """Take a study from the user. A bad one leaves their text in the editor, to be mended."""
@@ -116,7 +123,7 @@ class SweepView(View):
                 self._refresh(again=True)
             self.settings.set(study=query, sampled=sampled)
         except Exception as error:
-            self._runner.fail(explain(error))
+            self._runner.fail(error_text(error))
 
     def _from_editor(self, *, sampled: bool) -> None:
         typed = self._editor.value_input or self._editor.value or ""
@@ -128,73 +135,80 @@ class SweepView(View):
         self._opened = Call("afbf.sweeps.open_result", Given(content, repr(name)))
         return self._refresh()
 
+    def _edited(self, event: Any) -> None:
+        self._editor.value_input = event.new
+        if event.new != self._written:
+            self._from_editor(sampled=False)
+
     def _sidebar(self) -> Sequence[Any]:
-        self._editor = pn.widgets.TextAreaInput(
-            **labelled("Study (TOML)"),
-            height=250,
-            max_length=20_000,
-            sizing_mode="stretch_width",
-            margin=(3, 0, 3, 10),
-            stylesheets=["textarea.bk-input { font: 12px monospace; }"],
-        )
-        self._editor.param.watch(
-            lambda event: setattr(self._editor, "value_input", event.new), "value"
-        )
-        self._write_editor()
+        self._builder = StudyBuilder(lambda study: self._load(lambda: study, sampled=False))
         self._run_controls = RunControls(
             "Run", partial(self._from_editor, sampled=True), self.cancel
         )
+        upload = Upload(self._open, self._runner.fail, lambda: None)
         return [
-            controls.with_tooltip(
-                self._editor, "The model, simulator, estimator and axes to sweep."
-            ),
-            controls.with_tooltip(
-                controls.button("Predict", partial(self._from_editor, sampled=False)),
-                "Computes the study without drawing any field.",
-            ),
-            controls.with_tooltip(
-                self._run_controls.layout, f"Draws the fields. Up to {STUDY_LIMITS}."
-            ),
-            controls.with_tooltip(
-                Upload(self._open, self._runner.fail, lambda: None),
-                "Opens a sweep file or a result.",
-            ),
+            *self._builder.controls,
+            self._run_controls.layout,
+            controls.with_tooltip(upload, "Opens a sweep file or a result."),
         ]
 
     def _body(self) -> Sequence[Any]:
-        self._heading = controls.text_pane(css_classes=["afbf-heading"])
+        self._editor = pn.widgets.TextAreaInput(
+            **labelled("Study (TOML)"),
+            height=390,
+            max_length=20_000,
+            sizing_mode="stretch_width",
+            margin=(3, 10),
+            stylesheets=[theme.WIDGET, "textarea.bk-input { font: 12px monospace; }"],
+        )
+        self._written = ""
+        self._write_editor()
+        self._editor.value_input = self._editor.value
+        self._editor.param.watch(self._edited, "value")
         self._selectors = controls.MenuRow(_MOST_MENUS, _MENU_TOOLTIP)
+        chart = self._chart("sweep-map", self._main_plot, "result")
+        large = self._plots(chart, height=340, share=47)
+        large.append(self._selectors.layout)
+        return [self._beside(large, [self._editor])]
+
+    def _main_plot(self, result: xr.Dataset) -> Any:
+        cut = self.settings.cut(result)
+        return cut.lines() if cut.y == slices.NO_AXIS else cut.map()
+
+    def _details(self) -> Sequence[Any]:
+        lines = self._chart(
+            "sweep-lines", lambda result: self.settings.cut(result).lines(), "result"
+        )
         self._published = controls.text_pane(css_classes=["afbf-published"])
-        charts = [
-            self._chart("sweep-map", lambda result: self.settings.cut(result).map(), "result"),
-            self._chart("sweep-lines", lambda result: self.settings.cut(result).lines(), "result"),
-        ]
         return [
-            self._dimmed_with(self._heading, "result"),
-            self._selectors.layout,
-            self._plots(*charts, height=340, share=47),
             self._dimmed_with(self._published, "result"),
+            self._fold("lines", "As lines", [lines], self._plots(lines, height=340, share=47)),
         ]
 
+    def _answer(self, values: Values) -> Sequence[str]:
+        if "result" not in values:
+            return []
+        sampled = values["result"].attrs["study_mode"] == "sampled"
+        return [*afbf.explain(values["result"]).sentences, *[_TOGETHER] * sampled]
+
     def _draw(self, values: Values, changed: set[str]) -> None:
-        self._run_controls.show(values, "result", "")
         if "result" not in changed:
             return
         result = values["result"]
-        mode = _MODES.get(result.attrs["study_mode"], "exact")
-        mode += ", unfinished" * (result.attrs.get("state") == "partial")
-        heading = f"{result.attrs.get('title', 'Study')} ({mode})"
         if result.attrs["study_mode"] == "sampled":
             self._earlier = result
-            heading += ". Cells share their noise, so their errors move together."
         if self._opened is not None:
             self._adopt(storage.description_of(result))
         cut = self.settings.cut(result)
-        self._heading.object = controls.notices("note", [heading])
         rows = cut.beside_published()
         caption = f"<b>Here (and as published)</b>: {html.escape(cut.source)}"
         self._published.object = caption + controls.table(rows) if rows else ""
         self._offer(cut)
+
+    def _conclude(self, outcome: Outcome, error: str) -> None:
+        due = self.settings.sampled and not outcome.finished
+        self._run_controls.show(outcome.values, "result", outcome.values.get("cost", ""), due=due)
+        super()._conclude(outcome, error)
 
     def _adopt(self, description: dict[str, Any]) -> None:
         """Put an opened result's study in the editor and the link, without running it."""

@@ -1,6 +1,5 @@
 """One cell of a map up close: a field from it, and the spread of its estimates."""
 
-from collections.abc import Iterator
 from typing import Any
 
 import xarray as xr
@@ -9,51 +8,49 @@ import afbf
 from afbf.plots import elements
 from afbf.plots.targets import of_target, statistic
 from afbf.sweeps import Study
-from afbf.widgets.charts import Board
-from afbf.widgets.runner import Outcome, Runner
+from afbf.widgets.runner import Outcome
 from afbf.widgets.script import Call, Script
+from afbf.widgets.section import Section
 from afbf.widgets.sweeping import SweepCall
 from afbf.widgets.views.bias.settings import BiasSettings
 
 _FEWEST_IN_HISTOGRAM = 50
 
 
-class CellInspector:
-    """It has its own runner, so that a click does not disturb the sweep of the whole map."""
+class CellInspector(Section):
+    """A section of its own, so that a click does not disturb the sweep of the whole map."""
 
-    def __init__(self) -> None:
-        self._board, self._runner = Board(), Runner(self._show)
-        self.field = self._board.chart("cell-field", _field, "field")
-        self.histogram = self._board.chart(
-            "cell-estimates", _histogram, "predicted", "sampled", "target"
-        )
+    def __init__(self, settings: BiasSettings) -> None:
+        super().__init__()
+        self._settings, self._active = settings, False
+        self._run: xr.Dataset | None = None
+        self.field = self._chart("cell-field", _field, "field")
+        self.histogram = self._chart("cell-estimates", _histogram, "predicted", "sampled", "target")
 
-    def inspect(self, s: BiasSettings, run: xr.Dataset | None) -> None:
-        """The cell's first fields are those of the map's Monte Carlo `run`, which it reuses."""
+    def follow(self, run: xr.Dataset | None, *, active: bool) -> None:
+        """The cell's first fields are those of the map's Monte Carlo `run`, which it reuses.
+
+        Unless `active` it stops, and dims what is on show.
+        """
+        self._run, self._active = run, active
+        self.refresh()
+
+    def _script(self) -> Script:
+        s, run, script = self._settings, self._run, Script()
+        if not self._active:
+            return script
         done = run is not None and run["status"][s.cell()] == "done"
         study = s.study(max(_FEWEST_IN_HISTOGRAM, s.samples if done else 0), only=s.cell())
-        script = Script()
         script.add("target", s.target)
         script.add("field", Call(_first_field, study))
         predicted = SweepCall("unfinished", s.study(0, s.cell())) if s.predicts(s.cell()) else None
         script.add("predicted", predicted)
         script.add("sampled", SweepCall("unfinished", study, run, quick=True))
-        if not self._runner.has(script):
-            self._runner.submit(script)
+        return script
 
-    def wait_for_map(self) -> None:
-        """Stop, and dim what is on show."""
-        if not self._runner.has(Script()):
-            self._runner.submit(Script())
-
-    def _show(self, outcome: Outcome) -> Iterator[None]:
-        yield from self._board.show(outcome)
-        if outcome.error:
-            self.histogram.say(outcome.error)
-
-    def close(self) -> None:
-        self._runner.close()
-        self._board.forget()
+    def _conclude(self, outcome: Outcome, error: str) -> None:
+        if error:
+            self.histogram.say(error)
 
 
 def _first_field(description: dict[str, Any]) -> xr.DataArray:
@@ -64,7 +61,7 @@ def _first_field(description: dict[str, Any]) -> xr.DataArray:
 
 
 def _field(field: xr.DataArray) -> Any:
-    return elements.image(field, "A field from the marked cell")
+    return elements.image(field, "A field from the marked cell", colorbar=False)
 
 
 def _histogram(predicted: xr.Dataset | None, sampled: xr.Dataset, target: str) -> Any:

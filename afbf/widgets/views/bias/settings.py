@@ -9,8 +9,7 @@ import param
 import afbf
 from afbf.core.descriptions import Declaration, describe
 from afbf.core.errors import AFBFError
-from afbf.core.parameters import Choice, Parameter
-from afbf.estimators.base import Estimator
+from afbf.core.parameters import Parameter
 from afbf.models.base import Model, require_model
 from afbf.plots.style import sentence
 from afbf.widgets import declared, settings
@@ -18,6 +17,9 @@ from afbf.widgets.model_settings import slider
 
 _SIZES = [65, 129, 257, 513]
 _MOST_STEPS = 19
+STATISTICS = {"bias": "Bias", "std": "Standard deviation", "variance": "Variance", "rmse": "RMSE"}
+#: Biermé and Richard's own fields, on which their estimator does well.
+PAPERS_SETTING = {"simulator": "spectral", "size": 513}
 
 
 class Axis(NamedTuple):
@@ -31,11 +33,6 @@ class Axis(NamedTuple):
 
 def _reads_plane_fields(estimator: Declaration) -> bool:
     return estimator.build().truth(afbf.two_cone(0.7, 0.5)).size > 0
-
-
-def _is_numeric(parameter: Parameter) -> bool:
-    options = parameter.options.values() if isinstance(parameter, Choice) else ()
-    return all(type(option) in (int, float) for option in options)
 
 
 class BiasSettings(settings.Settings):
@@ -69,9 +66,20 @@ class BiasSettings(settings.Settings):
     target = settings.choice(
         "h",
         {"Horizontal h (0°)": "h", "Vertical h (90°)": "v", "Their difference": "difference"},
-        "Show the error of",
+        "Of the estimate of",
         "Which of the two estimates the maps describe.",
     )
+    statistic = settings.choice(
+        "bias",
+        {label: name for name, label in STATISTICS.items()},
+        "Show",
+        "The bias is the mean error, and the standard deviation (SD) its scatter. The RMSE counts "
+        "both.",
+    )
+    log = param.Boolean(
+        False, label="Logarithmic colours", doc="Shows sizes that differ by factors of ten."
+    )
+    rival: str
     samples = settings.choice(
         20, [5, 10, 20, 50, 100, 300, 1000], "Fields per cell", "How many a Monte Carlo run draws."
     )
@@ -85,7 +93,8 @@ class BiasSettings(settings.Settings):
     presets: ClassVar = {
         "Radon on true fields": {},
         "Whittle on true fields": {"estimator": "whittle"},
-        "Radon against Whittle": {"y": "estimator"},
+        "Radon against Whittle": {"rival": "whittle", "statistic": "rmse", "log": True, "steps": 5},
+        "Every estimator": {"y": "estimator"},
         "Radon under blur and noise": {"x": "blur", "y": "noise", "steps": 5},
         "Whittle under blur and noise": {
             "estimator": "whittle",
@@ -93,7 +102,7 @@ class BiasSettings(settings.Settings):
             "y": "noise",
             "steps": 5,
         },
-        "Radon paper, Table 2: spectral": {"simulator": "spectral", "y": "subsample", "size": 513},
+        "Radon paper, Table 2: spectral": {"y": "subsample", **PAPERS_SETTING},
         "Turning bands bias Radon": {"simulator": "turning_bands", "y": "epsilon"},
     }
 
@@ -111,11 +120,18 @@ class BiasSettings(settings.Settings):
         for part, menu in cls.menus.items():
             for kind, owner in offered[part].items():
                 for name, own in menu.parameters(owner).items():
-                    if _is_numeric(parameter := owner.parameters[own]):
+                    if declared.is_numeric(parameter := owner.parameters[own]):
                         label = f"{owner.label.split(' (')[0]}: {parameter.label}"
                         axes[name] = Axis(sentence(label), f"{part}.{own}", kind, parameter)
         options = {axis.label: name for name, axis in axes.items()}
+        rivals = {"Its spread or its bias": "none"} | {
+            own.label.split(" (")[0]: kind
+            for kind, own in offered["estimator"].items()
+            if declared.predicts(own)
+        }
+        doc = "Another estimator's predicted map, on the same colour scale."
         return super().declared_settings(offered) | {
+            "rival": settings.choice("none", rivals, "Beside it", doc),
             "axes": axes,
             "x": settings.choice("h_h", options, "Across the map", "What changes left to right."),
             "y": settings.choice("h_v", dict(options), "Up the map", "What changes upwards."),
@@ -146,6 +162,8 @@ class BiasSettings(settings.Settings):
             if not any(key.startswith(part) for key in keys):
                 used.add(part)
             unused |= set(self.controls(part)) - used
+        if any(key.startswith("estimator") for key in keys):
+            unused.add("rival")
         if not any(self._is_range(name) for name in (self.x, self.y)):
             unused.add("steps")
         return unused
@@ -184,8 +202,24 @@ class BiasSettings(settings.Settings):
         """Whether any estimator of the study, or that of its one cell, predicts its moments."""
         study = self.study(0, only)
         estimators = study["axes"].get("estimator") or [study["estimator"]]
-        built = (self.offered["estimator"][own["kind"]].build() for own in estimators)
-        return any(type(own).moments is not Estimator.moments for own in built)
+        return any(declared.predicts(self.offered["estimator"][own["kind"]]) for own in estimators)
+
+    def rival_study(self) -> dict[str, Any] | None:
+        """The prediction for the estimator beside this one. There is none if an axis varies it."""
+        if self.rival == "none" or "rival" in self.unused():
+            return None
+        return self.study(0) | {"estimator": self.description("estimator", self.rival)}
+
+    def estimator_name(self, kind: str | None = None) -> str:
+        if kind is None and "estimator" in (self.x, self.y):
+            return "The estimator"
+        return self.offered["estimator"][kind or self._kind("estimator")].label.split(" (")[0]
+
+    def aliases_radon(self) -> bool:
+        """Whether Radon is shown on point samples of the field, where it does worst."""
+        shown = {self._kind("estimator"), self.rival}
+        on_points = self._kind("simulator") in ("true_field", "two_scale")
+        return on_points and ("radon" in shown or "estimator" in (self.x, self.y))
 
     def cell(self) -> tuple[int, int]:
         """(column, row) of the chosen cell: by default one to the right of the middle."""
