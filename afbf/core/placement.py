@@ -83,6 +83,11 @@ def laid_on(image: xr.DataArray, mask: Array, placement: Array) -> Array:
     mask, shape = mask.reshape((1, *mask.shape)[-3:]), (1, *image.shape)[-3:]
     own = placement_of(image)
     is_assumed = own is None
+    if own is None and "source_format" not in image.attrs:
+        raise AFBFError(
+            "The mask has a position in a scanner, and a plain array does not say which way round "
+            "it lies. Give the scan as read_image returns it, or the mask as a plain array too."
+        )
     if own is None:
         own = _as_a_picture(image, placement)
     # Row k is the image's step along its axis k, and the last its first pixel, in mask pixels.

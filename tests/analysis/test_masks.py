@@ -157,6 +157,8 @@ def test_an_image_without_a_position_takes_only_a_mask_that_starts_at_its_corner
     assert_array_equal(region.pixels(image), MASK[0])
     with pytest.warns(AFBFWarning, match="Give the image itself"):
         region.pixels(image.shape)
+    with pytest.raises(AFBFError, match="which way round"):
+        masked(SCAN[0], afbf.read_image(as_nifti(MASK[:1], AXIAL, np.zeros(3))), 2)
     for data in (as_nifti(MASK[:1], -AXIAL, np.zeros(3)), as_nrrd(MASK[:1, 1:], AXIAL, [0, 0, 0])):
         with pytest.raises(AFBFError, match="the image has none"):
             read_regions(data)[0].pixels(image)
