@@ -15,13 +15,18 @@ _SAME_PIXELS = 0.02
 _SAME_SCALES = 0.15
 #: Blurs within this many pixels move h by less than its usual standard error.
 _SAME_BLUR = 0.1
+#: Noise that makes up this share of the variogram at one pixel lowers its slope by about 0.01.
+_SAME_NOISE = 0.04
 #: The range of h is inflated by its standard error, which halves when the area quadruples.
 _SAME_AREA = 0.5
 
 
 def confounds(rows: pd.DataFrame, labels: list[str]) -> list[str]:
-    """A caution for each, from the rows of a table that were fitted."""
-    if "pixel_size" not in rows or rows["group"].nunique() < len(labels):
+    """A caution for each, from the rows of a table."""
+    if "pixel_size" not in rows:
+        return []
+    rows = rows[rows["pixel_size"].notna()]
+    if rows["group"].nunique() < len(labels):
         return []
     cautions = []
     units = rows["length_units"].astype(str)
@@ -34,26 +39,27 @@ def confounds(rows: pd.DataFrame, labels: list[str]) -> list[str]:
     # Lengths are compared in the commonest unit. Images that cannot be put in it are passed over.
     unit = units.mode()[0]
     factor = (units.map(METRES) / METRES.get(unit, np.nan)).mask(units == unit, 1.0)
-    pixel = (rows["pixel_size"] * factor).mean()
     same_scales = "Fit all images over the same wavelengths, with scales and units."
+    longer_waves = "Leave out the scales that it touches, and see if the result holds."
     subjects = [
-        ("pixel_size", "pixel size", _SAME_PIXELS, same_scales),
-        ("scale_min", "the shortest scale fitted", _SAME_SCALES, same_scales),
-        ("scale_max", "the longest scale fitted", _SAME_SCALES, same_scales),
-        (
-            "blur",
-            "blur",
-            None,
-            "Leave out the scales that it touches, and see if the result holds.",
-        ),
+        ("pixel_size", "pixel size", _SAME_PIXELS, 0, same_scales),
+        ("scale_min", "the shortest scale fitted", _SAME_SCALES, 0, same_scales),
+        ("scale_max", "the longest scale fitted", _SAME_SCALES, 0, same_scales),
+        ("blur", "blur", 0, _SAME_BLUR * (rows["pixel_size"] * factor).mean(), longer_waves),
+        ("noise_share", "noise", 0, _SAME_NOISE, longer_waves),
     ]
-    for name, words, share, mend in subjects:
-        values = (rows[name] * factor).dropna().groupby(rows["group"])
+    for name, words, share, gap, mend in (own for own in subjects if own[0] in rows):
+        is_length = name != "noise_share"
+        values = (rows[name] * (factor if is_length else 1)).dropna().groupby(rows["group"])
         means = values.mean()
-        tolerance = _SAME_BLUR * pixel if share is None else share * means.min()
-        # Scales and blur are estimates, so their gap must also be more than chance.
-        if means.max() - means.min() > tolerance and (name == "pixel_size" or _systematic(values)):
-            sizes = ", ".join(f"{quantity(size, unit)} in {label}" for label, size in means.items())
+        differ = means.max() - means.min() > gap + share * means.min()
+        # All but the pixel size are estimates, so their gap must also be more than chance.
+        if differ and (name == "pixel_size" or _systematic(values)):
+            sizes = ", ".join(
+                f"{quantity(size, unit) if is_length else f'{100 * size:.0f} %'} in {label}"
+                for label, size in means.items()
+            )
+            sizes += ", of the variance between neighbouring pixels" * (not is_length)
             cautions.append(
                 f"The groups differ in {words} ({sizes}), which can pass for a difference in "
                 f"texture. {mend}"
@@ -61,8 +67,8 @@ def confounds(rows: pd.DataFrame, labels: list[str]) -> list[str]:
     areas = rows["pixels"].groupby(rows["group"]).mean()
     if areas.max() > (1 + _SAME_AREA) * areas.min():
         cautions.append(
-            f"The regions of {areas.idxmin()} hold fewer pixels than those of {areas.idxmax()}, "
-            "and sampling error alone makes small regions look more anisotropic. "
+            f"The regions of {areas.idxmin()} hold fewer pixels than those of {areas.idxmax()}. "
+            "Small regions look more anisotropic, and have a lower Sq and Sal. "
             "Use regions of one size."
         )
     return cautions

@@ -1,25 +1,29 @@
-"""The fit of one image's regions, reduced to the numbers that its verdict supports."""
+"""One image's regions: their measurements, and the numbers that a fit's verdict supports."""
 
 import math
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from afbf.analysis.curves import curves_text, profile_text
 from afbf.analysis.images import is_path
 from afbf.analysis.regions import WHOLE_IMAGE, Region
+from afbf.analysis.table import DIRECTIONS, FAILED, NOT_FITTED, OF_HURST
 from afbf.analysis.thumbnails import thumbnail
+from afbf.core.descriptions import from_description, provenance
 from afbf.core.errors import AFBFError
 from afbf.core.grids import labelled
-from afbf.core.rasters import Raster, oriented, pixel_size
-from afbf.estimators.anisotropy import band_anisotropy
+from afbf.core.rasters import oriented, pixel_size
 from afbf.estimators.base import Estimator, warning_variable
-from afbf.estimators.preparing.filled import without_filling
-from afbf.estimators.stacks import estimate_quietly
+from afbf.estimators.descriptive.measure import Measure
+from afbf.estimators.stacks import fit_raster, raster_of, source_attributes
 from afbf.estimators.summary import is_settled, summary
+from afbf.estimators.whittle.estimator import Whittle
 from afbf.io.read import read_quietly
 from afbf.io.tables import Row, rows_of
 
@@ -34,12 +38,23 @@ _INTERNAL = ("profiles", "left_out")
 
 @dataclass(frozen=True)
 class Method:
-    """How every image of a study is read and fitted."""
+    """How every image of a study is read, measured and, if there is an `estimator`, fitted."""
 
-    estimator: Estimator
+    estimator: Estimator | None
     read: Mapping[str, Any] = field(default_factory=dict)
     ndim: int = 2
     thumbnails: bool = True
+    measure: Measure = field(default_factory=Measure)
+
+
+def measure_for(estimator: Any, scales: Any = None, units: str = "pixel") -> Measure:
+    """Measurements follow a fit by Whittle: its scales unless they have their own, and its care."""
+    given = Measure.checked(scales, units)
+    if not isinstance(estimator, Whittle):
+        return given
+    if scales is None and estimator.scales:
+        given = Measure(estimator.scales, estimator.units)
+    return replace(given, scan_lines=estimator.scan_lines, outliers=bool(estimator.outliers))
 
 
 def measure(method: Method, image: tuple[str, Any, Sequence[Region | None]]) -> list[list[Row]]:
@@ -70,15 +85,62 @@ def opened_image(method: Method, name: str, source: Any) -> xr.DataArray:
         array = read_quietly(source, method.ndim, name=name, **method.read)
     else:
         array = oriented(source, max(method.ndim, 3 * ("z" in getattr(source, "dims", ()))))
-    if method.estimator.input_ndim(array.dims) != array.ndim:
+    if (method.estimator or method.measure).input_ndim(array.dims) != array.ndim:
         raise AFBFError("This estimator does not take such data. Use Whittle, or Radon in 3-D.")
     return array
 
 
 def fitted(method: Method, image: xr.DataArray, region: Region | None) -> xr.Dataset:
-    """The summarised fit of one region."""
+    """The summarised measurements and fit of one region. Either may fail and leave the other."""
     part = image if region is None else region.cut(image)
-    return summarised(estimate_quietly(part, method.estimator), image, part)
+    raster, texture, problem = raster_of(part), None, None
+    if part.ndim == 2 or method.estimator is None:
+        try:
+            texture = fit_raster(method.measure, raster)
+        except AFBFError as error:
+            problem = error
+    fit = _without_fit(NOT_FITTED)
+    if method.estimator is not None:
+        try:
+            fit = fit_raster(method.estimator, raster)
+        except AFBFError as error:
+            if texture is None:
+                raise
+            fit = _without_fit(FAILED).assign(error=str(error))
+    elif problem:
+        raise problem
+    fit = fit.assign_attrs(source_attributes(part) | provenance(estimator=method.estimator))
+    if problem:
+        fit = _with_lines(fit, "warning", [f"There are no measurements. {problem}"])
+    return summarised(fit, image, part, texture)
+
+
+def _without_fit(verdict: str) -> xr.Dataset:
+    return xr.Dataset({"verdict": verdict, "warning": warning_variable([]), "notes": ""})
+
+
+def _with_lines(
+    fit: xr.Dataset, name: str, more: Sequence[str], *, first: bool = False
+) -> xr.Dataset:
+    own = fit[name].item().splitlines() if name in fit else []
+    text = "\n".join(dict.fromkeys([*more, *own] if first else [*own, *more]))
+    return fit.assign({name: xr.Variable((), text, fit[name].attrs if name in fit else {})})
+
+
+def texture_of(part: xr.DataArray | None, estimator: Any) -> xr.Dataset | None:
+    """The measurements that go with this estimator's fit, if the data have any."""
+    with suppress(AFBFError):
+        if part is not None and part.ndim == 2:
+            return fit_raster(measure_for(estimator), raster_of(part))
+    return None
+
+
+def texture_beside(fit: xr.Dataset, part: xr.DataArray | None) -> xr.Dataset | None:
+    """The measurements of the image that gave `fit`, which may be a result of `measure` itself."""
+    estimator = None
+    with suppress(AFBFError, KeyError):  # It may be an extension that is not loaded.
+        estimator = from_description(fit.attrs["estimator"])
+    return fit if "signature" in fit else texture_of(part, estimator)
 
 
 def failed(name: str, regions: Sequence[Region | None], reason: str) -> list[list[Row]]:
@@ -93,7 +155,8 @@ def place(name: str, region: Region | None) -> Row:
 
 def fit_rows(fit: xr.Dataset, name: str, region: Region | None) -> list[Row]:
     """A row for each direction of a summarised fit."""
-    rows = rows_of(fit.drop_vars(_INTERNAL, errors="ignore"), **place(name, region))
+    unused = _INTERNAL if "hurst" in fit else (*_INTERNAL, "angle")
+    rows = rows_of(fit.drop_vars(unused, errors="ignore"), **place(name, region))
     return [row | {"notes": row.get("notes", "").replace("\n", " ")} for row in rows]
 
 
@@ -101,37 +164,66 @@ def summarised(
     fit: xr.Dataset,
     image: xr.DataArray | None = None,
     part: xr.DataArray | None = None,
+    texture: xr.Dataset | None = None,
 ) -> xr.Dataset:
     """`fit` with the same summaries whatever its estimator, and NaN in those it cannot support.
 
-    `part` is the region of `image` that was fitted. They add the pixel size, the reader's
-    cautions, and the band anisotropy if the estimator gave none.
+    `part` is the region of `image` that was fitted. They add the pixel size and the reader's
+    cautions, and `texture` adds the measurements.
     """
     more: dict[str, Any] = {}
     if "hurst" in fit and "hurst_se" in fit:
         more |= _range_of_hurst(fit["hurst"].values.ravel(), fit["hurst_se"].values.ravel())
+        for name in OF_HURST:
+            if (own := fit[name].variable if name in fit else more.get(name)) is not None:
+                more[f"{name}_as_fitted"] = labelled((), own.values, "whatever the verdict")
         if "angle" in fit.dims:
             more |= {str(name): value for name, value in summary(fit).items()}
+            more["hurst_curve"] = profile_text(fit) if is_settled(fit) else ""
     if image is not None and part is not None:
         more |= _lengths(*pixel_length(image), pixel_size(image, image.ndim)[0][-1])
         more["pixels"] = labelled((), int(part.count()), "pixels measured")
-        if part.ndim == 2 and "band_anisotropy" not in fit:
-            raster = Raster(part.values.astype(float), *pixel_size(part, 2))
-            more |= band_anisotropy(without_filling(raster)[0])
+        if "noise" in fit:
+            more["noise_share"] = labelled((), _noise_share(fit["noise"].item(), part), "noise")
     elif "pixel_width" in fit.attrs:
         step, units = fit.attrs["pixel_width"], fit.attrs["pixel_units"]
         more |= _lengths(1.0, "pixel", step) if units == "1" else _lengths(step, units, step)
     fit = fit.assign({name: value for name, value in more.items() if name not in fit})
+    if texture is not None:
+        fit = _with_measurements(fit, texture)
     if part is not None and part.attrs.get("warning"):
-        lines = [*fit["warning"].item().splitlines(), *part.attrs["warning"].splitlines()]
-        fit["warning"] = warning_variable(list(dict.fromkeys(lines)))
+        fit = _with_lines(fit, "warning", part.attrs["warning"].splitlines())
     if image is not None and (own := image.attrs.get("file_pixel_size")):
         note = f"The pixel size that was given replaces the file's own, {own}."
-        fit["notes"] = fit["notes"].copy(data=f"{note}\n{fit['notes'].item()}".strip())
+        fit = _with_lines(fit, "notes", [note], first=True)
     if is_settled(fit):
         return fit
     withheld = [own for name in _NEED_SETTLED_HURST for own in (name, f"{name}_se") if own in fit]
     return fit.assign({name: fit[name].copy(data=np.nan) for name in withheld})
+
+
+def _noise_share(noise: float, part: xr.DataArray) -> float:
+    """The share of the variogram at one pixel that white noise of this deviation makes up."""
+    steps = [np.diff(part.values.astype(float), axis=axis) for axis in range(part.ndim)]
+    variogram = np.mean([np.var(own[~np.isnan(own)]) for own in steps]) / 2
+    return float(min(noise**2 / variogram, 1))
+
+
+def _with_measurements(fit: xr.Dataset, texture: xr.Dataset) -> xr.Dataset:
+    """As single numbers and text, since the fit's own dimensions make the rows of a table."""
+    own = {str(n): v.variable for n, v in texture.items() if not v.ndim and v.dtype.kind == "f"}
+    for slope in ("band_hurst", "variogram_hurst"):
+        for end in ("", "_se"):
+            by_angle = texture[f"{slope}_by_angle{end}"].variable
+            own |= {f"{slope}_{name}{end}": by_angle[k] for k, name in enumerate(DIRECTIONS)}
+    texts = {"curves": curves_text(texture), "height_units": texture["rms_height"].attrs["units"]}
+    fit = _with_lines(fit.assign(own | texts), "notes", texture["notes"].item().splitlines())
+    # A band that a fit chose may well reach past the image, and that is no fault of the result.
+    kind = "warning" if np.isnan(texture["band_hurst"]) or "hurst" not in fit else "notes"
+    said = fit["warning"].item().splitlines()
+    return _with_lines(
+        fit, kind, [s for s in texture["warning"].item().splitlines() if s not in said]
+    )
 
 
 def _range_of_hurst(hurst: np.ndarray, se: np.ndarray) -> dict[str, xr.Variable]:

@@ -7,11 +7,13 @@ import numpy as np
 import xarray as xr
 from scipy import fft
 
+from afbf.analysis.curves import curves_of
 from afbf.analysis.look_alike import middle
 from afbf.core.errors import AFBFError
-from afbf.core.grids import labelled
+from afbf.core.grids import Array, labelled
 from afbf.core.rasters import Raster, pixel_size
 from afbf.estimators.base import Z95
+from afbf.estimators.descriptive.averages import STEP, Averages, signature_nodes
 from afbf.estimators.preparing.filled import without_filling
 from afbf.estimators.preparing.periodogram import laplacian, laplacian_gain
 from afbf.estimators.stacks import estimate_quietly
@@ -19,8 +21,6 @@ from afbf.estimators.summary import is_settled
 from afbf.estimators.whittle.estimator import Whittle
 from afbf.estimators.whittle.fitted import left_out
 
-#: A local slope is fitted over this many octaves on each side of its wavelength.
-_SLOPE_OCTAVES = 0.7
 #: Slopes with a larger standard error than this say nothing about an h between 0 and 1.
 _WIDEST_SLOPE_SE = 0.25
 #: The periodogram is for the eye: it is taken from this many pixels a side at most, and averaged
@@ -35,8 +35,8 @@ def _whittle_fit(subject: Any, what: str) -> xr.Dataset:
     return fit
 
 
-def _wavelengths(fit: xr.Dataset) -> xr.Variable:
-    lengths = fit["scale"].values * fit.attrs["pixel_width"]
+def _wavelengths(fit: xr.Dataset, pixels: Array) -> xr.Variable:
+    lengths = pixels * fit.attrs["pixel_width"]
     return labelled("wavelength", lengths, "wavelength", fit.attrs["pixel_units"])
 
 
@@ -88,7 +88,7 @@ def psd(subject: Any) -> xr.Dataset:
     measured, fitted = (fit[name].values * area for name in ("spectrum", "spectrum_fit"))
     known = np.count_nonzero(~np.isnan(measured), axis=0)
     mean = np.nansum(measured, axis=0) / np.where(known, known, np.nan)
-    q = 2 * np.pi / _wavelengths(fit).values
+    q = 2 * np.pi / _wavelengths(fit, fit["scale"].values).values
     return xr.Dataset(
         {
             "psd": labelled(("angle", "q"), measured, "power spectral density C(q)", units),
@@ -106,13 +106,14 @@ def psd(subject: Any) -> xr.Dataset:
 def signature(subject: Any) -> xr.Dataset:
     """h against scale, which bone studies call the fractal signature (as the dimension 3 − h).
 
-    It is read from the slope of each direction's spectrum over about an octave and a half. On a
-    fractal texture it is level.
+    It is the slope of each direction's spectrum across an octave, as in `measure`, but in the
+    directions of a fit and also with the fitted instrument taken out. On a fractal texture that is
+    level.
 
     Parameters
     ----------
     subject
-        An image, or its fit by `Whittle`.
+        An image, its fit by `Whittle`, or a result of `analyse`.
 
     Returns
     -------
@@ -121,6 +122,8 @@ def signature(subject: Any) -> xr.Dataset:
         blur raises and noise and aliasing lower; `local_hurst`, with the fitted instrument and
         aliasing taken out, or NaN if the fit's verdict does not settle h; and `local_hurst_se`,
         the sampling error of either. `local_hurst_lower` and `local_hurst_upper` are ±1.96 of it.
+        For a result of `analyse`: each `image`'s `signature`, `signature_isotropic` and
+        `spectrum_isotropic`, as from `measure`.
 
     References
     ----------
@@ -135,26 +138,15 @@ def signature(subject: Any) -> xr.Dataset:
     >>> round(float(levels.median()), 1)
     0.5
     """
+    if isinstance(subject, xr.Dataset) and "image" in subject.dims and "curves" in subject:
+        return curves_of(subject)
     fit = _whittle_fit(subject, "signature")
-    log_scale = np.log(fit["scale"].values)
-    usable = (fit["spectrum"] > 0).values & (fit["spectrum_fit"] > 0).values
-    modes = np.where(usable, fit["spectrum_modes"].values, 0)
-    near = np.abs(log_scale[:, None] - log_scale) <= _SLOPE_OCTAVES * math.log(2)
-    # Weighted least squares for every direction and wavelength at once. The log of a mean over m
-    # modes has a variance of about 1/m and is too low by about 1/2m.
-    weights = modes[:, None, :] * near
-    with np.errstate(divide="ignore", invalid="ignore"):
-        offsets = log_scale - (weights @ log_scale / weights.sum(-1))[..., None]
-        information = (weights * offsets**2).sum(-1)
-        se = 0.5 / np.sqrt(information)
-        measured = np.where(modes > 0, np.log(fit["spectrum"].values) + 0.5 / modes, 0)
-        fitted = np.where(usable, np.log(fit["spectrum_fit"].values), 0)
-        slope, fitted_slope = (
-            (weights * offsets * values[:, None, :]).sum(-1) / information
-            for values in (measured, fitted)
-        )
-    told = usable & (se <= _WIDEST_SLOPE_SE) & (np.count_nonzero(weights, axis=-1) > 2)
-    local = fit["hurst"].values[:, None] + (slope - fitted_slope) / 2
+    nodes = signature_nodes(2, fit["scale"].max().item() / STEP)
+    apparent, se = _binned(fit, "spectrum", nodes).corrected().signature()
+    local = (
+        fit["hurst"].values[:, None] + apparent - _binned(fit, "spectrum_fit", nodes).signature()[0]
+    )
+    told = se <= _WIDEST_SLOPE_SE
     if not is_settled(fit):
         local = np.full(local.shape, np.nan)
     variables = {
@@ -162,16 +154,27 @@ def signature(subject: Any) -> xr.Dataset:
         "local_hurst_se": (se, "standard error of h at this scale"),
         "local_hurst_lower": (local - Z95 * se, "lower end of the 95 % interval"),
         "local_hurst_upper": (local + Z95 * se, "upper end of the 95 % interval"),
-        "apparent_hurst": (slope / 2 - 1, "apparent h at this scale"),
+        "apparent_hurst": (apparent, "apparent h at this scale"),
     }
     return xr.Dataset(
         {
             name: labelled(("angle", "wavelength"), np.where(told, values, np.nan), words)
             for name, (values, words) in variables.items()
         },
-        coords={"angle": fit["angle"].variable, "wavelength": _wavelengths(fit)},
+        coords={"angle": fit["angle"].variable, "wavelength": _wavelengths(fit, nodes[1:-1])},
         attrs=fit.attrs,
     )
+
+
+def _binned(fit: xr.Dataset, name: str, nodes: Array) -> Averages:
+    """One of a fit's spectra, averaged with its bins as cells and its sectors as windows."""
+    bins = centred(fit[["spectrum", "spectrum_fit", "spectrum_modes"]]).transpose("scale", "angle")
+    usable = ((bins["spectrum"] > 0) & (bins["spectrum_fit"] > 0) & (bins["scale"] >= 2)).values
+    rings, sectors = np.nonzero(usable)
+    power, modes = (bins[own].values[usable] for own in (name, "spectrum_modes"))
+    wavelength = bins["scale"].values[rings]
+    weights = np.eye(bins.sizes["angle"])[:, sectors] * modes * wavelength**2
+    return Averages.of(2, nodes, wavelength, weights, power, power**2 / modes)
 
 
 def periodogram(part: xr.DataArray, fit: xr.Dataset) -> xr.Dataset:

@@ -1,27 +1,33 @@
-"""SciPy's tests of one measure between groups. Each value is one unit's, and NaN is missing."""
+"""Tests of one measure between groups, by SciPy and statsmodels.
 
+Each value is one unit's, and NaN is missing. Covariates are a matrix with a row for each value.
+"""
+
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-from scipy import stats
+from scipy import linalg, stats
 
+from afbf.analysis import directions
 from afbf.core.grids import Array, wrap_angle
 
 LEVEL = 0.05
-#: How sure we must be that paired directions are nearer to crossed than to parallel.
-_CROSSED_LEVEL = 0.005
-#: The mean resultant length of directions that scatter by about 30°.
-_LEAST_RESULTANT = 0.55
+#: Smaller than this relative to the rest, a column or a residual is rounding error.
+_ROUNDING = 1e-9
 
 
 @dataclass(frozen=True)
 class Difference:
-    """Second group minus first, with its 95 % interval."""
+    """Second group minus first, with its 95 % interval, Hedges' g and the area under the ROC."""
 
     value: float = np.nan
     lower: float = np.nan
     upper: float = np.nan
     p_value: float = np.nan
+    effect_size: float = np.nan
+    auc: float = np.nan
 
 
 def holm(p_values: Array) -> Array:
@@ -39,83 +45,189 @@ def holm(p_values: Array) -> Array:
     return adjusted.reshape(np.shape(p_values))
 
 
-def unwrapped(directions: Array) -> Array:
-    """Directions modulo π as numbers on a line, cut where that leaves the least variance.
-
-    The cut does not look at the groups, so a t-test of the result keeps its level.
-
-    Examples
-    --------
-    >>> np.degrees(unwrapped(np.radians([88.0, -89.0, 86.0]))).round()
-    array([88., 91., 86.])
-    """
-    wrapped = wrap_angle(directions)
-    known = np.sort(wrapped[~np.isnan(wrapped)])
-    if not known.size:
-        return wrapped
-    # Cutting just below known[k] raises the k values before it by π.
-    raised, below = np.arange(known.size), np.cumsum(known) - known
-    squares = known @ known + 2 * np.pi * below + np.pi**2 * raised
-    cut = known[np.argmin(squares - (known.sum() + np.pi * raised) ** 2 / known.size)]
-    return np.where(wrapped < cut, wrapped + np.pi, wrapped)
-
-
-def mean(values: Array, *, angular: bool) -> float:
-    known = values[~np.isnan(values)]
-    if not known.size:
-        return np.nan
-    return float(wrap_angle(unwrapped(known).mean()) if angular else known.mean())
-
-
 def group_mean(values: Array, *, angular: bool) -> float:
-    """Directions that point every way have no mean."""
     known = values[~np.isnan(values)]
-    if angular and known.size and abs(np.exp(2j * known).mean()) < _LEAST_RESULTANT:
-        return np.nan
-    return mean(known, angular=angular)
+    if angular:
+        return directions.mean(known) if directions.gather(known) else np.nan
+    return float(known.mean()) if known.size else np.nan
 
 
-def difference(first: Array, second: Array, *, paired: bool, angular: bool) -> Difference:
-    """Welch's t-test, or the paired t-test, in which the two arrays list the same units."""
+def difference(
+    first: Array,
+    second: Array,
+    *,
+    paired: bool,
+    angular: bool,
+    covariates: Sequence[Array] | None = None,
+) -> Difference:
+    """Welch's t-test, the paired t-test, or a regression. Pairs list the same units in order."""
     if paired:
-        changes = (second - first)[~np.isnan(second - first)]
-        samples = [_turns(changes) if angular else changes]
+        known = ~np.isnan(second - first)
+        first, second = first[known], second[known]
+        changes = [(covariates[1] - covariates[0])[known]] if covariates else None
+        values, design = _regression([second - first], changes, centred=False)
     else:
-        samples = _samples([second, first], angular)
-    if min(map(len, samples)) < 2:
+        values, design = _regression([first, second], covariates)
+    signs = np.array([1] if paired else [-1, 1])
+    if not _is_testable(design, len(signs)):
         return Difference()
-    value = float(samples[0].mean() - (0 if paired else samples[1].mean()))
-    if not any(map(np.ptp, samples)):
-        # Identical values differ by nothing. Without scatter, nothing else can be tested.
-        return Difference(0.0, 0.0, 0.0, 1.0) if value == 0 else Difference(value)
-    test = stats.ttest_1samp(*samples, 0) if paired else stats.ttest_ind(*samples, equal_var=False)
-    whole_turns = value - float(wrap_angle(value)) if angular else 0.0
-    lower, upper = (float(end) - whole_turns for end in test.confidence_interval())
-    return Difference(value - whole_turns, lower, upper, float(test.pvalue))
+    # What the covariates account for is taken out before the two groups are set side by side.
+    explained = design[:, len(signs) :] @ np.linalg.lstsq(design, values)[0][len(signs) :]
+    if angular:
+        value, reach = directions.turn(values, design, signs, LEVEL)
+        tested = value, value - reach, value + reach, _direction_p_value(values, design, len(signs))
+        explained *= 0
+    else:
+        tested = _linear_test(values, design, signs)
+    if not paired:
+        first, second = ((values - explained)[design[:, k] > 0] for k in (0, 1))
+    elif len(values) == len(second):
+        second = second - explained
+    if angular:
+        halfway = directions.mean(first) + tested[0] / 2
+        first, second = wrap_angle(first - halfway), wrap_angle(second - halfway)
+    return Difference(*tested, *_separation(first, second))
 
 
-def any_difference(groups: list[Array], pairs: Array, *, paired: bool, angular: bool) -> float:
+def any_difference(
+    groups: list[Array],
+    pairs: Array,
+    *,
+    paired: bool,
+    angular: bool,
+    covariates: Sequence[Array] | None = None,
+) -> float:
     """The p-value of no difference among all groups, given those of each pair of them.
 
-    Independent groups get the Alexander-Govern test, which like Welch's lets their variances
-    differ. Where that does not apply, it is the least of the pairs' after Holm's adjustment.
+    Independent groups get one test that lets their variances differ. Where that does not apply, it
+    is the least of the pairs' after Holm's adjustment.
     """
-    samples = [] if paired else _samples(groups, angular)
-    if len(samples) > 2 and all(len(sample) > 1 and np.ptp(sample) for sample in samples):
+    p_value, count = np.nan, len(groups)
+    if count > 2 and not paired:
+        values, design = _regression(groups, covariates)
+        if _is_testable(design, count):
+            test = _direction_p_value if angular else _several_groups_p_value
+            p_value = test(values, design, count)
+    if np.isnan(p_value) and not np.isnan(pairs).all():
+        return float(np.nanmin(holm(pairs)))
+    return p_value
+
+
+def variance_explained(groups: list[Array], *, angular: bool) -> float:
+    """The share of the units' variance that lies between the groups."""
+    values, design = _regression(groups, None)
+    if len(values) < 2 or not np.ptp(values):
+        return np.nan
+    values = directions.vectors(values) if angular else values
+    return float(np.var(design @ np.linalg.lstsq(design, values)[0]) / np.var(values))
+
+
+def independent_columns(covariates: Array) -> Array:
+    """Orthonormal columns that span the same space."""
+    return linalg.orth(covariates, _ROUNDING) if covariates.size else covariates[:, :0]
+
+
+def _regression(
+    groups: list[Array], covariates: Sequence[Array] | None, *, centred: bool = True
+) -> tuple[Array, Array]:
+    """The known values, and a design with a column for each group followed by the covariates."""
+    values = np.concatenate(groups)
+    members = np.repeat(np.eye(len(groups)), list(map(len, groups)), axis=0)
+    known = ~np.isnan(values)
+    if not covariates or not known.any():
+        return values[known], members[known]
+
+    def design_of(rows: Array) -> Array:
+        own = np.vstack(covariates)[rows]
+        own = own - centred * own.mean(axis=0)
+        return np.hstack([members[rows], independent_columns(own * (np.abs(own) > _ROUNDING))])
+
+    # A unit that is alone at its site is fitted exactly, and says nothing of the groups.
+    design = design_of(known)
+    known[known] = np.einsum("ij,ji->i", design, np.linalg.pinv(design)) < 1 - _ROUNDING
+    return values[known], design_of(known) if known.any() else members[known]
+
+
+def _is_testable(design: Array, groups: int) -> bool:
+    rows, columns = design.shape
+    enough = rows > columns and design[:, :groups].sum(axis=0).min() >= 2
+    return bool(enough and np.linalg.matrix_rank(design, _ROUNDING) == columns)
+
+
+def _linear_test(values: Array, design: Array, signs: Array) -> tuple[float, float, float, float]:
+    """The contrast `signs` of the groups, the ends of its interval and its p-value."""
+    fitted, largest = np.linalg.lstsq(design, values)[0], np.abs(values).max()
+    value, rounding = float(signs @ fitted[: len(signs)]), _ROUNDING * largest
+    if np.abs(values - design @ fitted).max() <= rounding:
+        # Identical values differ by nothing. Without scatter, nothing else can be tested.
+        return (0.0, 0.0, 0.0, 1.0) if abs(value) <= rounding else (value, np.nan, np.nan, np.nan)
+    if design.shape[1] > len(signs):
+        test = _robust_fit(values / largest, design).t_test(np.r_[signs, 0 * fitted[len(signs) :]])
+        lower, upper = test.conf_int()[0] * largest
+        return value, lower, upper, float(test.pvalue)
+    # Welch's formula, which for one group is Student's. SciPy's warns if a group has no scatter.
+    counts = design.sum(axis=0)
+    variances = (values - design @ fitted) ** 2 @ design / (counts * (counts - 1))
+    se, freedom = (
+        np.sqrt(variances.sum()),
+        1 / ((variances / variances.sum()) ** 2 @ (1 / (counts - 1))),
+    )
+    reach = float(stats.t.isf(LEVEL / 2, freedom) * se)
+    return value, value - reach, value + reach, float(2 * stats.t.sf(abs(value) / se, freedom))
+
+
+def _robust_fit(values: Array, design: Array) -> Any:
+    """Least squares whose errors, like Welch's, let the variances differ."""
+    from statsmodels.regression.linear_model import OLS
+
+    return OLS(values, design).fit(cov_type="HC3", use_t=True)
+
+
+def _equal_groups(groups: int, columns: int) -> Array:
+    """The contrasts that are 0 if the groups do not differ. One group is a set of changes."""
+    contrasts = np.eye(groups, columns)
+    return contrasts if groups == 1 else np.diff(contrasts, axis=0)
+
+
+def _several_groups_p_value(values: Array, design: Array, groups: int) -> float:
+    samples = [values[members > 0] for members in design.T[:groups]]
+    if not all(np.ptp(own) > _ROUNDING * np.abs(values).max() for own in samples):
+        return np.nan
+    if design.shape[1] == groups:
         return float(stats.alexandergovern(*samples).pvalue)
-    return np.nan if np.isnan(pairs).all() else float(np.nanmin(holm(pairs)))
+    fit = _robust_fit(values / np.abs(values).max(), design)
+    return float(fit.f_test(_equal_groups(groups, design.shape[1])).pvalue)
 
 
-def _samples(groups: list[Array], angular: bool) -> list[Array]:
-    known = [group[~np.isnan(group)] for group in groups]
-    if not angular:
-        return known
-    return np.split(unwrapped(np.concatenate(known)), np.cumsum(list(map(len, known)))[:-1])
+def _direction_p_value(values: Array, design: Array, groups: int) -> float:
+    """Directions that gather are tested as numbers, and others as vectors, by Pillai's trace."""
+    if groups > 1:
+        columns = directions.columns(values)
+    elif directions.vectors(values).real.mean() > 0:
+        # Turns that are mostly under 45° either way. Their signs play no part in this choice.
+        columns = wrap_angle(values)[:, None]
+    else:
+        columns = directions.plane(values)
+    residuals = columns - design @ np.linalg.lstsq(design, columns)[0]
+    if np.linalg.matrix_rank(residuals, _ROUNDING) == 2:
+        from statsmodels.multivariate.manova import MANOVA
+
+        hypothesis = ("groups", _equal_groups(groups, design.shape[1]))
+        with np.errstate(all="ignore"):
+            found = MANOVA(columns, design).mv_test([hypothesis]).results["groups"]["stat"]
+        return float(found.loc["Pillai's trace", "Pr > F"])
+    if columns.shape[1] == 2:
+        return np.nan
+    if groups > 2:
+        return _several_groups_p_value(columns[:, 0], design, groups)
+    return _linear_test(columns[:, 0], design, np.array([-1, 1][-groups:]))[-1]
 
 
-def _turns(changes: Array) -> Array:
-    """Changes of direction, taken about 0 unless they clearly gather about a right angle."""
-    resultant = np.cos(2 * changes).sum()
-    # If directions are unrelated, each cosine has mean 0 and variance ½.
-    crossed = resultant < stats.norm.ppf(_CROSSED_LEVEL) * np.sqrt(len(changes) / 2)
-    return changes % np.pi if crossed else wrap_angle(changes)
+def _separation(first: Array, second: Array) -> tuple[float, float]:
+    """Hedges' g, and the chance that one unit of each group are in the order of their means."""
+    gap, freedom = second.mean() - first.mean(), len(first) + len(second) - 2
+    spread = np.sqrt((len(first) * first.var() + len(second) * second.var()) / freedom)
+    ranks = stats.rankdata(np.r_[first, second])
+    above = (ranks[len(first) :].mean() - (len(second) + 1) / 2) / len(first)
+    effect = gap / spread * (1 - 3 / (4 * freedom - 1)) if spread else np.nan
+    return float(effect), float(above if gap >= 0 else 1 - above)

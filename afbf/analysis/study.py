@@ -1,4 +1,4 @@
-"""Fit many images on Dask."""
+"""Measure and fit many images on Dask."""
 
 import inspect
 import json
@@ -6,23 +6,27 @@ import os
 import threading
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import xarray as xr
 
+from afbf.analysis.bands import common_band
 from afbf.analysis.groups import FileFinder, listed, membership
 from afbf.analysis.images import is_path, named_images
 from afbf.analysis.mask_column import sheet_masks, within_masks
-from afbf.analysis.measurement import Method, failed, measure
+from afbf.analysis.measurement import Method, failed, measure, measure_for
 from afbf.analysis.region_forms import as_regions, regions_json
 from afbf.analysis.regions import Region
-from afbf.analysis.table import FAILED, table_of, with_groups
+from afbf.analysis.table import COMPARABLE, FAILED, table_of, with_groups
+from afbf.core import checks
 from afbf.core.checks import brief
 from afbf.core.descriptions import provenance, suggestion
 from afbf.core.errors import AFBFError, AFBFWarning
 from afbf.estimators.base import UNSETTLED, Estimator, require_estimator
+from afbf.estimators.descriptive.measure import Measure
 from afbf.estimators.whittle.estimator import Whittle
 from afbf.io.read import read_image, read_profile, read_volume
 from afbf.io.tables import Row
@@ -31,6 +35,7 @@ from afbf.parallel import Failure, run_tasks
 #: Worker processes take about as long to start as this many fits.
 FEWEST_FOR_PROCESSES = 4
 _READERS: dict[int, Callable[..., Any]] = {1: read_profile, 2: read_image, 3: read_volume}
+_OF_FIRST_PASS = ("verdict", "notes", "thumbnail")
 CANCELLED = "Cancelled before this image was fitted."
 
 
@@ -41,6 +46,10 @@ def analyse(
     regions: Any = None,
     groups: Any = None,
     read: Mapping[str, Any] | None = None,
+    scales: Sequence[float] | None = None,
+    units: str = "pixel",
+    fit: bool = True,
+    primary: str | None = None,
     thumbnails: bool = True,
     client: Any = None,
     workers: int | None = None,
@@ -48,9 +57,10 @@ def analyse(
     callback: Callable[[Any], None] | None = None,
     cancel: threading.Event | None = None,
 ) -> xr.Dataset:
-    """Fit many images, in parallel, and give a row for each image and region.
+    """Measure and fit many images, in parallel, and give a row for each image and region.
 
-    A file that cannot be read or fitted gets a row with its `error`, and stops nothing.
+    All are measured over one band of wavelengths. A file that cannot be read or fitted gets a row
+    with its `error`, and stops nothing.
 
     Parameters
     ----------
@@ -67,9 +77,17 @@ def analyse(
     groups
         A sheet (CSV or Excel) or DataFrame with the columns file, group and optionally subject; a
         dict of group by file; or a list with the group of each image. A column mask names each
-        image's mask or file of regions, by its path from the sheet.
+        image's mask or file of regions, by its path from the sheet. Other columns, such as age,
+        become coordinates of the table, for `compare` to adjust for.
     read
         Options of `read_image` for every file, such as `{"pixel_size": 0.1, "units": "mm"}`.
+    scales, units
+        The band of the measurements, as in `measure`. By default the estimator's, or else 4 to 32
+        of the largest pixels, as far as the smallest region holds that.
+    fit
+        False gives the measurements alone, which is quicker.
+    primary
+        The measure on which the study's conclusion is to rest. See `compare`.
     thumbnails
         Whether the table keeps a small picture of each image with its region, for `report`.
     client
@@ -89,14 +107,17 @@ def analyse(
     Returns
     -------
     xarray.Dataset
-        On `image`, with the coordinates `file`, `region`, `group` and `subject`. The measures are
-        `hurst_mean`, `hurst_min`, `hurst_max`, `anisotropy` (greatest minus least h),
-        `band_anisotropy` and `direction` (of the frequency with most power, in radians), each with
-        a standard error such as `hurst_mean_se`. Those of h are NaN if the `verdict` is
-        "undetermined" or "misfit"; it is "failed" where there is an `error`. `pixel_size`,
-        `scale_min`, `scale_max`, `blur` and `roll_off` are in each row's `length_units`. `pixels`,
-        `outline`, `notes` and `warning` say what was measured and how it went. The attributes
-        record the `estimator`, `regions` and `read` options, and any `warning` about the groups.
+        On `image`, with the coordinates `file`, `region`, `group` and `subject`. From `measure`:
+        `band_hurst`, `variogram_hurst`, `band_anisotropy`, `direction` (which is `band_direction`),
+        `band_power`, `rms_height`, `correlation_length`, `texture_aspect` and the band's ends, each
+        in one unit for the whole study; and the slopes by direction, as in `band_hurst_90`.
+        `analysis.signature(table)` gives the signatures.
+        From the fit: `hurst_mean`, `hurst_min`, `hurst_max` and `anisotropy` (greatest minus least
+        h), which are NaN if the `verdict` is "undetermined" or "misfit"; it is "failed" where there
+        is an `error`. Standard errors end in `_se`. `pixel_size`, `scale_min`, `scale_max`, `blur`
+        and `roll_off` are in each row's `length_units`. `pixels`, `outline`, `notes` and `warning`
+        say what was measured and how it went. The attributes record the `estimator`, `regions` and
+        `read` options, and any `warning` about the groups.
 
     Examples
     --------
@@ -107,10 +128,12 @@ def analyse(
     ['a [left]', 'a [right]']
     """
     chosen = Whittle() if estimator is None else require_estimator(estimator)
+    check_primary(primary)
     masks = sheet_masks(
         groups := _read_once(groups), named_images(images, besides=[regions, groups])
     )
-    method = replace(method_of(chosen, read), thumbnails=bool(thumbnails))
+    method = method_of(chosen, read, scales=scales, units=units, fit=checks.flag("fit", fit))
+    method = replace(method, thumbnails=bool(thumbnails))
     batch = Batch.of(masks.images, regions, method, masks.regions)
     membership(groups, list(masks.images))  # A bad sheet fails before the work.
     found: dict[str, list[list[Row]]] = {}
@@ -118,10 +141,14 @@ def analyse(
     try:
         for name, per_region in batch.run(client=client, workers=workers, **options):
             found[name] = [rows[:1] for rows in per_region]
+        if band := batch.one_band(found):
+            found.update(
+                batch.measured_again(found, band, client=client, workers=workers, **options)
+            )
     except KeyboardInterrupt:
         if not found:
             raise
-    table = batch.table(found, groups)
+    table = batch.table(found, groups).assign_attrs({"primary": primary} if primary else {})
     for line in [*table.attrs["warning"].splitlines(), *_losses(table)]:
         warnings.warn(line, AFBFWarning, stacklevel=2)
     return table
@@ -133,7 +160,21 @@ def _read_once(groups: Any) -> Any:
     return list(groups) if isinstance(groups, Iterator) else groups
 
 
-def method_of(estimator: Estimator, read: Any = None, *, volume: bool = False) -> Method:
+def check_primary(name: Any) -> None:
+    """A slip in its name is found before the work."""
+    if name is not None:
+        checks.choice("primary", name, list(COMPARABLE))
+
+
+def method_of(
+    estimator: Estimator,
+    read: Any = None,
+    *,
+    volume: bool = False,
+    scales: Any = None,
+    units: str = "pixel",
+    fit: bool = True,
+) -> Method:
     ndim = 3 if volume else estimator.input_ndim(())
     if not isinstance(read, Mapping | None):
         raise AFBFError(f"read must be a dict of read_image's options, not {brief(read)}.")
@@ -144,7 +185,11 @@ def method_of(estimator: Estimator, read: Any = None, *, volume: bool = False) -
             raise AFBFError(
                 f"{brief(name)} is no option of the reader. {suggestion(name, accepted)}"
             )
-    return Method(estimator, options, ndim)
+    if not fit and ndim != 2:
+        raise AFBFError("Only images have measurements, so these data need their fits.")
+    return Method(
+        estimator if fit else None, options, ndim, measure=measure_for(estimator, scales, units)
+    )
 
 
 def regions_by_file(
@@ -204,6 +249,25 @@ class Batch:
                 result = failed(name, self.regions[name], result.reason)
             yield name, result
 
+    def one_band(self, found: Mapping[str, list[list[Row]]]) -> Measure | None:
+        """The settings that suit all the rows, if those that they were measured with do not."""
+        rows = [own[0] for per_region in found.values() for own in per_region]
+        return common_band(self.method.measure, rows)
+
+    def measured_again(
+        self, found: Mapping[str, list[list[Row]]], band: Measure, **options: Any
+    ) -> Iterator[tuple[str, list[list[Row]]]]:
+        """As `run`, for the rows of `found` with their fits and the measurements of `band`.
+
+        The pixel sizes are not known until every file has been read, so they are read once more.
+        """
+        again = replace(
+            self, method=replace(self.method, estimator=None, measure=band, thumbnails=False)
+        )
+        for name, per_region in again.run(list(found), **options):
+            pairs = zip(found[name], per_region, strict=True)
+            yield name, [[_remeasured(row, new[0]) for row in old] for old, new in pairs]
+
     def table(self, found: Mapping[str, list[list[Row]]], groups: Any = None) -> xr.Dataset:
         """The rows in the order of the images. Those not `found` count as cancelled."""
         rows = [
@@ -223,14 +287,36 @@ class Batch:
         return record | provenance(estimator=self.method.estimator)
 
 
+def _remeasured(row: Row, new: Row) -> Row:
+    if "curves" not in row:
+        return row
+    if "error" in new:
+        own = ("band_", "variogram_", "curves")
+        kept = {name: cell for name, cell in row.items() if not name.startswith(own)}
+        return kept | {"warning": f"{row['warning']} {new['error']}".strip()}
+    warning = (
+        row["warning"] if new["warning"] in row["warning"] else f"{row['warning']} {new['warning']}"
+    )
+    return (
+        row
+        | new
+        | {name: row[name] for name in _OF_FIRST_PASS if name in row}
+        | {"warning": warning.strip()}
+    )
+
+
 def _as_it_is(source: Any) -> Any:
+    # An image that is persisted on the user's cluster can be fetched only from this process.
+    if getattr(source, "chunks", None):
+        with suppress(Exception):  # The failure recurs in the task, and fails only its own row.
+            source = source.compute()
     return os.path.abspath(source) if is_path(source) else source
 
 
 def _for_a_cluster(source: Any) -> Any:
     """A cluster need not share this machine's disk. A file that cannot be read fails there."""
     if not is_path(source):
-        return source
+        return _as_it_is(source)
     try:
         with open(source, "rb") as file:
             return file.read()
@@ -242,7 +328,9 @@ def _losses(table: xr.Dataset) -> list[str]:
     verdicts, labels = table["verdict"], table["image"].values
     subjects = {
         "have no fit; `error` says why": verdicts == FAILED,
-        "do not settle h; `warning` says why": verdicts.isin(UNSETTLED),
+        "do not settle h, but keep their measurements; `warning` says why": verdicts.isin(
+            UNSETTLED
+        ),
     }
     return [
         f"{int(rows.sum())} of {rows.size} rows {words}: {listed(labels[rows.values])}."

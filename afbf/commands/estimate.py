@@ -1,4 +1,4 @@
-"""Estimate h(θ) from image files, compare groups of them, and write a table and a report.
+"""Measure image files and fit their h(θ), compare groups of them, and write a table and a report.
 
 The table has a row for each file, region and direction. A file that cannot be read or fitted gets a
 row with its error, and the exit code is then 1.
@@ -8,6 +8,7 @@ examples:
   afbf estimate scans/*.dcm --estimator "whittle(scales=[0.3, 5], units=mm)" -o table.csv
   afbf estimate bone.tif --region 300 556 820 950 --report bone.html
   afbf estimate scans --region regions.json --groups groups.csv --report study.html --per-image
+  afbf estimate scans --groups groups.csv --covariates age,site --primary band_hurst --no-fit
   afbf estimate stylus.txt --estimator quadratic_variations
 """
 
@@ -32,11 +33,12 @@ from afbf.analysis.measurement import fitted, opened_image
 from afbf.analysis.region_forms import read_regions
 from afbf.analysis.regions import Region
 from afbf.analysis.reports.page import check_report_path, report_html
-from afbf.analysis.study import Batch, method_of
-from afbf.analysis.table import FOR_REPORTS, record, table_rows
+from afbf.analysis.study import Batch, check_primary, method_of
+from afbf.analysis.table import FAILED, FOR_REPORTS, NOT_FITTED, record, table_rows
 from afbf.commands._notation import described
 from afbf.commands._workers import add_worker_arguments
-from afbf.core.descriptions import kinds
+from afbf.core.checks import brief
+from afbf.core.descriptions import kinds, suggestion
 from afbf.core.errors import AFBFError, AFBFWarning
 from afbf.core.files import replacing
 from afbf.estimators.base import UNSETTLED
@@ -48,6 +50,7 @@ _READING = (
     *("separator", "decimal", "layout", "labels", "mirror_to"),
 )
 _ON_SCREEN = ("angle_degrees", "direction", "hurst", "hurst_se", "hurst_lower", "hurst_upper")
+_NOT_MEASURED = "^(?!band_|variogram_|rms_|correlation_|texture_|scale_limit|pixel|x_)"
 _ADVICE = {
     "Open it with read_profile and measure it with QuadraticVariations": (
         "Measure it with --estimator quadratic_variations"
@@ -84,6 +87,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--groups", metavar="FILE", help="a sheet with file, group, and optionally subject and mask"
     )
     add("--paired", action="store_true", help="compare each subject with itself across the groups")
+    add("--covariates", metavar="A,B", help="other columns of the groups' sheet to adjust for")
+    add("--primary", metavar="MEASURE", help="the measure chosen beforehand, such as band_hurst")
+    add(
+        "--band",
+        nargs=2,
+        type=float,
+        metavar=("SHORTEST", "LONGEST"),
+        help="wavelengths to measure",
+    )
+    add(
+        "--band-units", default="pixel", metavar="UNIT", help="of --band, such as mm; default pixel"
+    )
+    add("--no-fit", action="store_true", help="give the measurements alone, which is quicker")
     add_worker_arguments(parser)
     add = parser.add_argument_group("reading files").add_argument
     add("--volume", action="store_true", help="read volumes, or folders of slices, for radon")
@@ -129,6 +145,9 @@ def _batch(args: argparse.Namespace) -> Batch:
         described(args.estimator, "estimator"),
         {name: getattr(args, name) for name in _READING},
         volume=args.volume,
+        scales=args.band,
+        units=args.band_units,
+        fit=not args.no_fit,
     )
     method = replace(method, thumbnails=bool(args.report) and not args.no_thumbnails)
     masks = sheet_masks(args.groups, paths)
@@ -163,6 +182,8 @@ def _fill(found: Found, batch: Batch, args: argparse.Namespace) -> None:
                 for row in rows:
                     row[kind] = message
                 tqdm.write(f"afbf: {kind}: {_label(rows[0])}: {message}", file=sys.stderr)
+    if band := batch.one_band(found):
+        found.update(batch.measured_again(found, band, progress=counting and on_screen, **where))
 
 
 def _label(row: Row) -> str:
@@ -170,17 +191,17 @@ def _label(row: Row) -> str:
 
 
 def _for_a_terminal(per_region: list[list[Row]], *, directions: bool) -> str:
-    """Each verdict in words, over h by direction where the verdict supports that."""
+    """Measurements and verdicts in words, over h by direction where the verdict supports that."""
     lines = []
     for rows in per_region:
-        if "error" in (first := rows[0]):
+        if "error" in (first := rows[0]) and "curves" not in first:
             continue
-        lines.append(
-            f"{_label(first)}: {findings.verdict(first)}. {findings.supported_numbers(first)}"
-        )
+        lines.append(f"{_label(first)}: {findings.answer(first)}")
         lines += [f"  {first['notes']}"] * bool(first["notes"])
+        if first["verdict"] in (FAILED, NOT_FITTED):
+            continue
         if "hurst" not in first:
-            numbers = pd.DataFrame(rows).select_dtypes("float").filter(regex="^(?!band_|pixel|x_)")
+            numbers = pd.DataFrame(rows).select_dtypes("float").filter(regex=_NOT_MEASURED)
             lines.append(numbers.to_string(index=False, float_format="{:.3g}".format))
         elif directions and len(rows) > 1 and first.get("verdict") not in UNSETTLED:
             table = pd.DataFrame(rows).filter(_ON_SCREEN)
@@ -188,10 +209,16 @@ def _for_a_terminal(per_region: list[list[Row]], *, directions: bool) -> str:
     return "".join(f"{line}\n" for line in lines)
 
 
+def _covariates(args: argparse.Namespace) -> list[str]:
+    return [name.strip().lower() for name in (args.covariates or "").split(",") if name.strip()]
+
+
 def _comparison(table: xr.Dataset, args: argparse.Namespace) -> xr.Dataset | None:
     """Printed beside the table. If it cannot be made, the table is still written."""
     try:
-        comparison = compare_quietly(table, paired=args.paired or None)
+        comparison = compare_quietly(
+            table, paired=args.paired or None, covariates=_covariates(args), primary=args.primary
+        )
     except AFBFError as error:
         warnings.warn(f"The groups were not compared. {_as_flags(str(error))}", AFBFWarning, 1)
         return None
@@ -240,8 +267,14 @@ def run(args: argparse.Namespace) -> int:
         raise AFBFError(f"--out must end in {'.json' if args.json else '.csv or .json'}.")
     if args.report:
         check_report_path(args.report)
+    check_primary(args.primary)
     batch, interrupted = _batch(args), False
-    early = batch.cautions + membership(args.groups, list(batch.sources)).cautions
+    sheet = membership(args.groups, list(batch.sources))
+    for name in _covariates(args):
+        if name not in sheet.covariates:
+            mend = suggestion(name, list(sheet.covariates)) if sheet.covariates else ""
+            raise AFBFError(f"--covariates: {brief(name)} is no column of --groups. {mend}".strip())
+    early = batch.cautions + sheet.cautions
     for line in early:
         warnings.warn(line, AFBFWarning, 1)
     found: Found = {}

@@ -39,7 +39,13 @@ def in_metres(unit: str) -> float | None:
 
 
 def readable_unit(size: float, unit: str) -> tuple[float, str]:
-    """(factor, unit) in which a length of `size` lies between 1 and 1000. Others stay as given."""
+    """(factor, unit) in which a length of `size` lies between 1 and 1000. Others stay as given.
+
+    An area takes the square of the unit that suits its side.
+    """
+    if unit.removesuffix("²") in _READABLE and unit.endswith("²"):
+        factor, root = readable_unit(math.sqrt(abs(size)), unit[:-1])
+        return factor**2, f"{root}²"
     if unit not in _READABLE or not 0 < abs(size) < math.inf:
         return 1.0, unit
     best = next((name for name in _READABLE if abs(size) * METRES[unit] >= METRES[name]), "pm")

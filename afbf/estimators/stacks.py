@@ -77,12 +77,21 @@ def masked(data: Any, mask: Any, ndim: int) -> Any:
 def _fit(
     estimator: Measurement, spacing: tuple[float, ...], units: str, value_units: str, values: Array
 ) -> xr.Dataset:
-    values = np.asarray(values, dtype=float)
-    if np.isinf(values).any():
+    return fit_raster(estimator, Raster(np.asarray(values, float), spacing, units, value_units))
+
+
+def raster_of(array: xr.DataArray) -> Raster:
+    """One oriented input. Measurements that are given the same `Raster` prepare it once."""
+    value_units = str(array.attrs.get("units", "1"))
+    return Raster(np.asarray(array.values, float), *pixel_size(array, array.ndim), value_units)
+
+
+def fit_raster(estimator: Measurement, raster: Raster) -> xr.Dataset:
+    if np.isinf(raster.values).any():
         raise AFBFError("The data hold infinite values. Set them to NaN to leave them out.")
     fit = estimator.judged_fit if isinstance(estimator, Estimator) else estimator.fit
     with serial_blas:
-        return fit(Raster(values, spacing, units, value_units))
+        return fit(raster)
 
 
 def _fit_stack(

@@ -92,6 +92,7 @@ def _own_plotter(result: Any) -> Callable[..., Any] | None:
     for matches, module, name in (
         ("measure" in result.dims, "study", "plot_comparison"),
         ("image" in result.dims and "hurst_mean" in result, "study", "plot_table"),
+        ("signature" in result, "texture", "plot_texture"),
         ("apparent_hurst" in result, "fit_spectra", "plot_signature"),
         ("psd_isotropic" in result, "fit_spectra", "plot_psd"),
         (has_hurst and "coherence" in result, "fit", "plot_local_maps"),

@@ -1,6 +1,7 @@
 import csv
 import io
 import re
+from datetime import date
 from html.parser import HTMLParser
 
 import numpy as np
@@ -55,20 +56,41 @@ def test_a_studys_report_is_whole_and_its_names_stay_text(tmp_path):
     comparison = afbf.compare(table, by="region", measures=["hurst_mean", "direction"])
     afbf.report(table, tmp_path / "r.html", comparison=comparison)
     page = Page(tmp_path / "r.html")
-    assert (page.links, page.figures) == ([], 6)
+    assert (page.links, page.figures) == ([], 11)
     assert page.text.count(MARKUP) > 6
     assert "<img src=x" not in page.source
     assert not re.search("Quixote|Alonso|ID7731905", page.source)
     for expected in (
-        f"{table.hurst_mean[0]:.3f} ± {table.hurst_mean_se[0]:.3f}",
+        f"{table.hurst_mean[0]:.3f} ± {1.96 * table.hurst_mean_se[0]:.3f}",
         f"{comparison.p_adjusted[0]:.2g}",
-        *("rows 33 to 96, columns 0 to 96", "200 µm", '"sectors": 1', f"afbf {afbf.__version__}"),
-        *("paired t-tests", "Holm (1979)", "Whittle likelihood [2"),
+        *("rows 33 to 96, columns 0 to 96", "200 µm", "Sectors: 1", f"afbf {afbf.__version__}"),
+        *("paired t-tests", "Holm (1979)", "Whittle likelihood [3", date.today().isoformat()),
     ):
         assert expected in page.text
     first = next(csv.DictReader(io.StringIO(csv_text(table_rows(table)))))
     assert first["file"] == first["group"] == f"'{MARKUP}"
     assert {"outline", "estimator", "notes", "verdict"} <= first.keys()
+
+
+def test_a_studys_report_says_what_was_not_compared_and_whose_pixel_size_it_gives(tmp_path):
+    write_dicom(tmp_path / "a.dcm", 0)
+    fields = afbf.simulate(afbf.isotropic(0.5), 48, samples=4, seed=1).values
+    images = {"sized.dcm": tmp_path / "a.dcm"} | {f"{k}.png": own for k, own in enumerate(fields)}
+    table = afbf.analyse(images, groups=["", *"aabb"], fit=False, workers=1, primary="band_power")
+    afbf.report(table, tmp_path / "r.html")
+    text = Page(tmp_path / "r.html").text
+    assert "1 had no place in the comparison" in text and "none was left out" not in text
+    assert re.search(r"sized\.dcm.*200 µm.*0\.png", text, re.S) and "Pixel width" not in text
+    assert "in the primary measure, power in the band" in text
+    assert not re.search('Fitted h|Whittle|{"', text)
+
+
+def test_a_measurement_has_a_report_and_plots(tmp_path):
+    texture = afbf.measure(afbf.simulate(afbf.isotropic(0.5), 65, seed=1))
+    afbf.report(texture, tmp_path / "r.html")
+    assert f"Apparent h is {texture.band_hurst:.2f}" in Page(tmp_path / "r.html").text
+    curves = afbf.plot(texture, "signature").Curve
+    np.testing.assert_allclose(curves.get(1)["hurst"][:3], texture.signature[1, :3])
 
 
 def test_a_fits_report_states_only_what_its_verdict_supports(tmp_path):
@@ -77,7 +99,7 @@ def test_a_fits_report_states_only_what_its_verdict_supports(tmp_path):
     fit = afbf.estimate(image[:80], afbf.Whittle(2))
     afbf.report(fit, tmp_path / "r.html", image=image, region=(0, 80, 0, 97))
     page = Page(tmp_path / "r.html")
-    assert (page.links, page.figures) == ([], 8)
+    assert (page.links, page.figures) == ([], 9)
     assert f"Mean h = {fit.hurst_mean:.2f}" in page.text
     assert re.search("knee.dcm.*fractal dimension.*rows 0 to 79", page.text, re.S)
     assert not re.search("Quixote|ID7731905", page.source)

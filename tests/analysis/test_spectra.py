@@ -7,6 +7,7 @@ import afbf
 from afbf.analysis import psd, signature
 from afbf.analysis.look_alike import look_alike
 from afbf.analysis.spectra import periodogram
+from afbf.core.rasters import with_coordinates
 
 pytestmark = pytest.mark.filterwarnings("ignore::afbf.AFBFWarning")
 
@@ -90,3 +91,18 @@ def test_the_look_alike_has_the_regions_pixels_and_its_instruments_blur():
     assert np.array_equal(pair.simulated.isnull(), part.isnull())
     roughness = [np.nanstd(ndimage.laplace(own.values)) for own in pair.values()]
     assert roughness[1] == pytest.approx(roughness[0], rel=0.15)
+
+
+def test_an_unsettled_fit_is_pictured_from_the_measured_spectrum():
+    """Stripes at 30° of about 9 pixels are no fractional field."""
+    q = 2 * np.pi * np.fft.fftfreq(128)
+    x, y = q - 0.6, -q[:, None] - 0.35
+    noise = np.fft.fft2(np.random.default_rng(1).standard_normal((128, 128)))
+    image = np.fft.ifft2(noise * (np.exp(-(x**2 + y**2) / 0.05) + 0.01)).real
+    pair = look_alike(with_coordinates(image), xr.Dataset({"verdict": "misfit"}))
+    real, drawn = (afbf.measure(pair[name], (7, 12)) for name in ("region", "simulated"))
+    assert pair.drawn_from == "the measured spectrum"
+    assert abs(np.corrcoef(pair.region.values.ravel(), pair.simulated.values.ravel())[0, 1]) < 0.2
+    assert drawn.band_direction == pytest.approx(np.arctan2(0.35, 0.6), abs=0.1)
+    for name in ("rms_height", "correlation_length", "variogram_hurst"):
+        assert drawn[name] == pytest.approx(real[name].item(), rel=0.15)

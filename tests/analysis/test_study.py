@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 import xarray as xr
 from distributed import Client
+from scipy import ndimage
 
 import afbf
 from afbf import AFBFError, AFBFWarning
@@ -75,6 +76,60 @@ def test_images_with_different_pixels_are_fitted_over_the_same_wavelengths():
     assert table.scale_max.values == pytest.approx([4, 4000], rel=0.13)
 
 
+def in_units(image, unit, factor=1):
+    coords = {dim: (dim, image[dim].values * factor, {"units": unit}) for dim in "xy"}
+    return image.assign_coords(coords)
+
+
+def test_one_band_serves_images_whose_pixels_differ():
+    """One surface with a knee, scanned at two pixel sizes and stored in different units."""
+    camera = afbf.Instrument(blur=2.5)
+    fine = afbf.simulate(afbf.isotropic(0.5), 321, seed=1, spacing=0.1, instrument=camera)
+    fine = in_units(fine, "mm").assign_attrs(units="µm")
+    coarse = (in_units(fine[::2, ::2], "µm", 1000) * 1000).assign_attrs(units="nm")
+    table = afbf.analyse({"fine": fine, "coarse": coarse}, fit=False)
+    assert (table.band_scale_min.units, table.rms_height.units, table.attrs["warning"]) == (
+        "mm",
+        "µm",
+        "",
+    )
+    np.testing.assert_allclose([table.band_scale_min, table.band_scale_max], [[0.8] * 2, [6.4] * 2])
+    for name in ("band_hurst", "variogram_hurst", "band_power", "rms_height", "correlation_length"):
+        assert table[name][1] == pytest.approx(table[name][0].item(), rel=0.04), name
+    assert abs(afbf.measure(fine).variogram_hurst - table.variogram_hurst[0]) > 0.05
+    curves = afbf.analysis.signature(table).sel(wavelength=slice(1.5, 5))
+    np.testing.assert_allclose(*curves.spectrum_isotropic, rtol=0.05)
+    assert curves.signature.dims == ("image", "angle", "wavelength")
+    assert len(table.to_dataframe()) == 2 and set(table.verdict.values) == {"not fitted"}
+    in_pixels = afbf.analyse([fine, coarse], fit=False, scales=(4, 16))
+    assert "not all measured over the same wavelengths" in in_pixels.attrs["warning"]
+
+
+def test_the_smallest_region_sets_the_band_and_the_fits_stay(folder):
+    regions = {"large": (0, 80, 0, 96), "small": (0, 48, 0, 48)}
+    table = afbf.analyse(folder / "scan8.npy", RADON, regions=regions)
+    assert table.band_scale_max.values == pytest.approx([12, 12])
+    image = np.load(folder / "scan8.npy")
+    assert table.band_hurst[0] == pytest.approx(afbf.measure(image, (4, 12)).band_hurst.item())
+    fitted = afbf.estimate(image, RADON).hurst.values.mean()
+    assert table.hurst_mean_as_fitted[0] == pytest.approx(fitted)
+
+
+def test_an_image_that_cannot_be_fitted_keeps_its_measurements(folder):
+    table = afbf.analyse(folder / "scan8.npy", afbf.Radon(dilations=(1, 64)))
+    assert (table.verdict.item(), bool(table.error.item())) == ("failed", True)
+    assert table.variogram_hurst.item() == pytest.approx(0.3, abs=0.05)
+
+
+@pytest.mark.slow
+def test_one_texture_at_two_levels_of_noise_is_warned_of():
+    cameras = [afbf.Instrument(noise=noise) for noise in (0.2, 0.8) for _ in range(4)]
+    model = afbf.isotropic(0.5)
+    images = [afbf.simulate(model, 129, seed=k, instrument=own) for k, own in enumerate(cameras)]
+    table = afbf.analyse(images, afbf.Whittle(1), groups=list("aaaabbbb"), workers=1)
+    assert "The groups differ in noise" in afbf.compare(table).warning.item()
+
+
 def test_a_pixel_size_that_replaces_a_files_own_is_noted_and_scales_the_roll_off(tmp_path):
     camera = afbf.Instrument(roll_off=24)
     image = afbf.simulate(afbf.isotropic(0.5), 161, seed=1, spacing=40, instrument=camera)
@@ -94,12 +149,14 @@ def test_an_empty_folder_is_said_to_be_one(tmp_path):
     assert "holds no images" in afbf.analyse([tmp_path]).error.item()
 
 
-def test_a_verdict_that_does_not_settle_h_leaves_only_the_band_anisotropy():
+def test_a_verdict_that_does_not_settle_h_leaves_the_measurements():
     y, x = np.mgrid[:96, :96]
     disc = np.hypot(x - 48, 2 * (y - 48)) < 40
-    row = afbf.analyse(100 * disc + np.random.default_rng(0).normal(size=x.shape)).isel(image=0)
+    streaks = ndimage.gaussian_filter(np.random.default_rng(0).normal(size=x.shape), (0.7, 4))
+    row = afbf.analyse(100 * disc + streaks).isel(image=0)
     assert row.verdict in ("undetermined", "misfit")
     assert np.isnan([row.hurst_mean, row.hurst_min, row.hurst_max, row.anisotropy_se]).all()
+    assert np.isfinite([row.band_hurst, row.variogram_hurst, row.correlation_length]).all()
     assert abs(row.direction) == pytest.approx(np.pi / 2, abs=0.1)
 
 
@@ -142,6 +199,7 @@ def test_folders_enter_names_only_to_tell_files_apart(tmp_path):
         ([], {}, "no images"),
         (["a.png"], {"read": {"pixelsize": 1}}, "Did you mean 'pixel_size'"),
         (["a.png"], {"groups": b"name,class"}, "file and group"),
+        (["a.png"], {"primary": "band_hurts"}, "primary must be"),
         (["a.png"], {"estimator": "whittle"}, "must be an estimator"),
     ],
 )

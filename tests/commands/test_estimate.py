@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy import ndimage
 
 import afbf
 from afbf.analysis import write_regions
@@ -49,22 +50,41 @@ def test_a_folder_with_regions_and_groups_gives_a_table_a_comparison_and_a_repor
     expected = afbf.estimate(np.load("scans/1.npy")[:48], afbf.Whittle(1))
     assert float(rows[2]["hurst_mean"]) == pytest.approx(expected.hurst_mean.item())
     assert errors.count("match no file: 9.npy") == 1
-    conclusion = re.search("The groups differ in mean h", printed)[0]
+    conclusion = re.search("The groups differ in h from the spectrum.*mean h", printed)[0]
     assert conclusion in Path("study.html").read_text("utf-8")
 
 
 def test_a_misfit_states_no_dimension_and_no_range_of_h(run, monkeypatch):
     y, x = np.mgrid[:96, :96]
-    noise = np.random.default_rng(0).normal(size=x.shape)
+    noise = ndimage.gaussian_filter(np.random.default_rng(0).normal(size=x.shape), (0.7, 4))
     np.save("disc.npy", 100 * (np.hypot(x - 48, 2 * (y - 48)) < 40) + noise)
     good, bad = json.loads(run("field.npy", "disc.npy", "--json")[1])[::6]
     claims = ("fractal_dimension", "hurst_min", "hurst_max", "anisotropy", "hurst_p_value")
     assert None not in [good[name] for name in claims]
     assert [bad[name] for name in claims] == [None] * 5
     monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
-    printed = run("disc.npy")[1]
+    printed = run("field.npy", "disc.npy")[1].split("disc.npy")[1]
     assert f"Band anisotropy {bad['band_anisotropy']:.2f}" in printed
     assert not re.search("fractal|hurst|depends", printed)
+
+
+def test_a_study_can_skip_the_fits_adjust_for_age_and_name_its_primary_measure(run):
+    for k in range(8):
+        np.save(f"s{k}.npy", afbf.simulate(afbf.isotropic(0.3 + 0.4 * (k > 3)), 48, seed=k).values)
+    rows = [f"s{k},{'ab'[k > 3]},{50 + 7 * k % 11}" for k in range(8)]
+    Path("g.csv").write_text("\n".join(["file,group,Age", *rows]))
+    study = ("s?.npy", "--groups", "g.csv", "--no-fit", "--workers", "1", "--per-image")
+    more = ("--covariates", "age", "--primary", "variogram_hurst", "--band", "3", "9")
+    code, printed, _ = run(*study, *more, "-o", "t.json")
+    assert code == 0 and printed.splitlines()[1].strip().startswith("h from the variogram, primary")
+    assert "differ in the primary measure" in printed and "adjusted for age" in printed
+    row = json.loads(Path("t.json").read_text())[1]
+    assert (row["age"], row["hurst_mean"], row["band_units"]) == (57, None, "pixel")
+    assert row["band_hurst"] == pytest.approx(
+        afbf.measure(np.load("s1.npy"), (3, 9)).band_hurst.item()
+    )
+    code, _, errors = run(*study, "--covariates", "aeg")
+    assert code == 2 and "Did you mean 'age'" in errors and "1/8" not in errors
 
 
 def test_a_profile_is_named_and_measured_when_asked(run):
@@ -81,7 +101,6 @@ def test_a_profile_is_named_and_measured_when_asked(run):
     assert f"h = {expected:.2f}" in Path("r.html").read_text("utf-8")
 
 
-@pytest.mark.filterwarnings("ignore:Aliasing or noise may have swamped")
 def test_a_sentinel_is_warned_of_and_can_be_named(run):
     values = np.load("field.npy")
     values[:6] = -9999
@@ -89,9 +108,9 @@ def test_a_sentinel_is_warned_of_and_can_be_named(run):
     options = ["holes.npy", "--estimator", "radon"]
     assert "--missing -9999" in run(*options)[2]
     rows = rows_in(run(*options, "--missing=-9999")[1])
-    assert [float(row["hurst"]) for row in rows] == pytest.approx(
-        afbf.estimate(values[6:], afbf.Radon()).hurst
-    )
+    with pytest.warns(afbf.AFBFWarning, match="Aliasing or noise"):
+        expected = afbf.estimate(values[6:], afbf.Radon()).hurst
+    assert [float(row["hurst"]) for row in rows] == pytest.approx(expected)
     assert json.loads(rows[0]["read"]) == {"missing": [-9999]}
     rows = rows_in(run(*options, "--missing", "-9999", "-3.4e+38")[1])
     assert json.loads(rows[0]["read"]) == {"missing": [-9999, -3.4e38]}

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 import pytest
 import xarray as xr
+from scipy import ndimage
 
 import afbf
 from afbf import AFBFError, widgets
@@ -189,12 +190,13 @@ def test_regions_are_drawn_added_saved_and_loaded():
 
 def test_a_misfit_shows_the_band_anisotropy_and_nothing_of_h():
     y, x = np.mgrid[:96, :96]
-    noise = np.random.default_rng(0).normal(size=x.shape)
+    noise = ndimage.gaussian_filter(np.random.default_rng(0).normal(size=x.shape), (0.7, 4))
     view = started(100 * (np.hypot(x - 48, 2 * (y - 48)) < 40) + noise)
     assert f"Band anisotropy {view.result.band_anisotropy:.2f}" in view._verdict.object
     assert not re.search("fractal dimension|depends on direction|Mean h", view._verdict.object)
     assert chart(view, "hurst").opts.get("plot").kwargs["title"] == "Band anisotropy"
-    assert chart(view, "weight") is None
+    assert chart(view, "weight").opts.get("plot").kwargs["title"].startswith("Signature")
+    assert view._verdict.object.index("Apparent h") < view._verdict.object.index("Band aniso")
 
 
 def test_window_and_level_change_the_picture_and_not_the_fit():

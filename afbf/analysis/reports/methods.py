@@ -2,12 +2,14 @@
 
 import inspect
 import json
+import math
 import re
 from collections.abc import Sequence
 
 import xarray as xr
 
 from afbf.analysis.findings import length
+from afbf.analysis.permutation import SHUFFLES
 from afbf.analysis.table import FAILED
 from afbf.core.descriptions import declaration, kinds
 from afbf.estimators.base import UNSETTLED
@@ -29,6 +31,13 @@ _HOLM = (
     "S. Holm (1979), A simple sequentially rejective multiple test procedure, Scandinavian Journal "
     "of Statistics 6, 65-70."
 )
+_SIGNATURE = (
+    "J. A. Lynch, D. J. Hawkes and J. C. Buckland-Wright (1991), Analysis of texture in "
+    "macroradiographs of osteoarthritic knees using the fractal signature, Physics in Medicine and "
+    "Biology 36, 709-722."
+)
+_WESTFALL_YOUNG = "P. H. Westfall and S. S. Young (1993), Resampling-based multiple testing, Wiley."
+_FISHER = "N. I. Fisher (1993), Statistical analysis of circular data, Cambridge University Press."
 _TERMS = {
     "blur": "blur",
     "noise": "white noise",
@@ -44,15 +53,17 @@ class Methods:
 
     def __init__(self, attrs: dict, rows: Sequence[Row], comparison: xr.Dataset | None) -> None:
         self.references: list[str] = []
-        sentences = [
-            "Texture was modelled as an anisotropic fractional Brownian field"
-            f"{self._cite(_MODEL)}, whose spectral density is c(θ) |ξ|^(−2h(θ)−2), where θ is the "
-            "direction of the frequency ξ, counter-clockwise from the image's x axis.",
-            *self._estimator(attrs),
-            *_scales(rows),
-            "Band anisotropy is the mean resultant length of 2θ, weighted by power over a band of "
-            "scales, and the dominant direction is its argument.",
-            *_verdicts(rows),
+        sentences = self._measurements(rows)
+        if "estimator" in attrs:
+            sentences += [
+                "Texture was modelled as an anisotropic fractional Brownian field"
+                f"{self._cite(_MODEL)}, whose spectral density is c(θ) |ξ|^(−2h(θ)−2).",
+                *self._estimator(attrs),
+                *_scales(rows),
+            ]
+        sentences += [
+            "θ is the direction of the frequency ξ, counter-clockwise from the image's x axis.",
+            *_verdicts(rows, comparison),
             *(() if comparison is None else self._tests(comparison)),
         ]
         self.paragraph = " ".join(sentences)
@@ -61,6 +72,22 @@ class Methods:
         self.references += [work for work in works if work not in self.references]
         numbers = ", ".join(str(self.references.index(work) + 1) for work in works)
         return f" [{numbers}]" if works else ""
+
+    def _measurements(self, rows: Sequence[Row]) -> list[str]:
+        anisotropy = (
+            "Band anisotropy is the mean resultant length of 2θ, weighted by power over the band, "
+            "and the dominant direction is its argument."
+        )
+        if not any(row.get("variogram_hurst", math.nan) > -math.inf for row in rows):
+            return [anisotropy]
+        return [
+            "Apparent h was measured with no model, from the slope of the log spectrum over a band "
+            "of wavelengths, from that of the log variogram at its four shortest lags, and across "
+            f"each octave as the fractal signature{self._cite(_SIGNATURE)}, with filled areas, "
+            "spikes and scan lines left out.",
+            anisotropy,
+            "Sq, Sal and Str follow ISO 25178-2, after a least-squares plane was taken out.",
+        ]
 
     def _estimator(self, attrs: dict) -> list[str]:
         settings = json.loads(attrs.get("estimator", "{}"))
@@ -99,15 +126,34 @@ class Methods:
         test = "paired t-tests" if paired else f"Welch's t-test{self._cite(_WELCH)}"
         if several and not paired:
             test = f"the Alexander-Govern test{self._cite(_ALEXANDER_GOVERN)}, and pairs by {test}"
+        if covariates := comparison.attrs.get("covariates"):
+            test = f"least squares with HC3 standard errors, adjusted for {covariates}"
+            test += ", on the differences within pairs" * paired
         averaged = ", and then each subject's images" * (unit == "subject")
         sentences = [
             f"The unit of analysis was the {unit}: each image's regions were averaged{averaged}.",
-            f"Groups were compared by {test}, two-sided, with directions taken modulo 180°.",
+            f"Groups were compared by {test}, two-sided, and directions by their circular means "
+            f"modulo 180°{self._cite(_FISHER)}.",
         ]
-        if (count := int(comparison["p_value"].count())) > 1:
-            holm = f"by Holm's method{self._cite(_HOLM)}"
+        count = int(comparison["p_value"].count())
+        if primary := comparison.attrs.get("primary"):
+            label = comparison["label"].sel(measure=primary).item()
+            sentences.append(f"The primary measure, {label}, was tested without adjustment.")
+            count -= int(comparison["p_value"].sel(measure=primary).count())
+        if count > 1:
+            how = f"by Holm's method{self._cite(_HOLM)}"
+            if "seed" in comparison.attrs:
+                how = (
+                    f"by {SHUFFLES} permutations with the seed {comparison.attrs['seed']}"
+                    f"{self._cite(_WESTFALL_YOUNG)}, or {how} where that gave less"
+                )
             sentences.append(
-                f"P-values were adjusted for {count} measures {holm}; intervals were not."
+                f"P-values were adjusted for {count} measures {how}; intervals were not."
+            )
+        if "map_p_value" in comparison:
+            sentences.append(
+                "Signatures were compared at each wavelength and direction, against the largest "
+                f"statistic of the whole map under permutation{self._cite(_WESTFALL_YOUNG)}."
             )
         return sentences
 
@@ -137,12 +183,20 @@ def _scales(rows: Sequence[Row]) -> list[str]:
     return ["The wavelengths used in each image are in the table."] * bool(ranges)
 
 
-def _verdicts(rows: Sequence[Row]) -> list[str]:
+def _verdicts(rows: Sequence[Row], comparison: xr.Dataset | None) -> list[str]:
     verdicts = [row.get("verdict") for row in rows]
     unsettled, failed = sum(map(verdicts.count, UNSETTLED)), verdicts.count(FAILED)
     if len(rows) == 1:
         return ["The data did not settle h, which is therefore not reported."] * unsettled
-    losses = [f"{failed} could not be fitted"] * bool(failed) + [
-        f"{unsettled} did not settle h and were left out of its measures"
-    ] * bool(unsettled)
-    return [f"Of the {len(rows)} regions, {_series(losses or ['none was left out'])}."]
+    uncompared = 0 if comparison is None else sum(not row["group"] for row in rows)
+    counts = {
+        "could not be read or fitted": failed,
+        "did not settle h": unsettled,
+        "had no place in the comparison": uncompared,
+    }
+    losses = [f"{count} {words}" for words, count in counts.items() if count]
+    sentences = [f"Of the {len(rows)} regions, {_series(losses or ['none was left out'])}."]
+    if unsettled and comparison is not None:
+        sentences.append("No image was left out for its verdict.")
+        sentences += ["The fitted h was not compared."] * bool(comparison["left_out"].any())
+    return sentences

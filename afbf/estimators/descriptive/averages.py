@@ -68,7 +68,8 @@ class Averages:
         total, weight = (np.where(total > 0, own, np.nan) for own in (total, weight))
         middle, flattened = first / weight, np.log(total / weight)
         # What slope is left lifts a window's mean above the value at its middle.
-        slope = np.nan_to_num(np.gradient(flattened, axis=1) / np.gradient(middle, axis=1))
+        apart = np.gradient(middle, axis=1).clip(step / 2)
+        slope = np.nan_to_num(np.gradient(flattened, axis=1) / apart)
         log_power = flattened - slope**2 * (second / weight - middle**2) / 2 + (ndim + 1) * middle
         relative = np.nan_to_num(covariance / np.multiply.outer(total, total))
         return cls(ndim, middle, log_power, relative)

@@ -95,6 +95,11 @@ class BandSlope(_Slope):
         (shortest, longest) wavelength, in pixel widths. Waves longer than a quarter of the shorter
         side are never used.
 
+    References
+    ----------
+    T. D. B. Jacobs, T. Junge and L. Pastewka (2017), Quantitative characterization of surface
+    topography using spectral analysis, Surface Topography: Metrology and Properties 5, 013001.
+
     Examples
     --------
     >>> import afbf
@@ -150,6 +155,11 @@ class VariogramSlope(_Slope):
     ----------
     lags
         Two or more different whole numbers of pixels.
+
+    References
+    ----------
+    S. Davies and P. Hall (1999), Fractal analysis of surface roughness by using spatial data,
+    Journal of the Royal Statistical Society B 61, 3-37.
 
     Examples
     --------

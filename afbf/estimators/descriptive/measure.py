@@ -12,7 +12,7 @@ from afbf.core import checks
 from afbf.core.descriptions import provenance
 from afbf.core.errors import AFBFError
 from afbf.core.grids import Array, angle_coordinate, labelled
-from afbf.core.lengths import METRES, quantity
+from afbf.core.lengths import METRES, in_metres, quantity
 from afbf.core.rasters import Raster
 from afbf.estimators.base import Z95, Measurement, interval_variables, warning_variable
 from afbf.estimators.descriptive import heights as iso
@@ -34,6 +34,7 @@ from afbf.estimators.descriptive.cells import (
     small_gaps_filled,
 )
 from afbf.estimators.descriptive.variogram import LAGS, variogram_slopes
+from afbf.estimators.preparing.artefacts import LINES
 from afbf.estimators.preparing.defects import MOST_MASKED
 from afbf.estimators.preparing.findings import Findings
 from afbf.estimators.preparing.prepared import Prepared, longest_tile, prepare
@@ -82,7 +83,8 @@ def measure(
         - `spectrum` and `spectrum_isotropic`, the density C(q) as in `analysis.psd`.
         - `rms_height`, `correlation_length` and `texture_aspect`, which are ISO 25178's Sq, Sal and
           Str after a plane is taken out.
-        - The band, `band_scale_min` to `band_scale_max`; `notes`; and `warning`.
+        - The band, `band_scale_min` to `band_scale_max`; the longest wave that the image holds,
+          `scale_limit`; the shortest `variogram_lag`; `notes`; and `warning`.
 
     References
     ----------
@@ -113,11 +115,14 @@ class Measure(Measurement):
 
     A study whose pixels differ gives its largest as `pixel`, in `units`. The variogram's lags and
     the signature's wavelengths are then multiples of that, and so the same in every image.
+    `scan_lines` and `outliers` are as in `Whittle`, whose settings a study's measurements follow.
     """
 
     scales: Sequence[float] | None = None
     units: str = "pixel"
     pixel: float | None = None
+    scan_lines: bool | str = "auto"
+    outliers: bool = True
 
     @classmethod
     def checked(cls, scales: Any, units: Any) -> "Measure":
@@ -132,12 +137,12 @@ class Measure(Measurement):
             return 1.0
         if self.units == "image":
             return raster.spacing[-1]
-        if raster.units not in _UNITS:
+        if (metres := in_metres(raster.units)) is None:
             raise AFBFError(
                 f"The band is in {self.units}, but the image has no physical pixel size. "
                 "Give it one when reading it, or give the band in pixels."
             )
-        return raster.spacing[-1] * _UNITS[raster.units] / _UNITS[self.units]
+        return raster.spacing[-1] * metres / _UNITS[self.units]
 
     def fit(self, raster: Raster) -> xr.Dataset:
         if raster.values.ndim != 2:
@@ -146,7 +151,12 @@ class Measure(Measurement):
         scales = self.scales and [length / width for length in self.scales]
         pixel = max(max(steps), (self.pixel or 0) / width)
         longest = scales[1] if scales else 0.0
-        prepared = prepare(raster, longest_wave=longest)
+        rows, columns = (
+            n == self.scan_lines if self.scan_lines in LINES else self.scan_lines for n in LINES
+        )
+        prepared = prepare(
+            raster, rows=rows, columns=columns, outliers=self.outliers, longest_wave=longest
+        )
         filled, band = small_gaps_filled(prepared), band_within(prepared, scales)
         cells = Cells.of(filled)
         # A stack's images share their wavelengths, so these follow from the shape alone.
@@ -163,6 +173,11 @@ class Measure(Measurement):
             **_iso_variables(iso.rms_height(heights) * filled.scale, decay, raster),
             **_signature_variables(cells, nodes, filled),
         }
+        for name, length, words in (
+            ("variogram_lag", pixel, "shortest lag of the variogram"),
+            ("scale_limit", longest_wave(prepared), "longest wavelength that the image holds"),
+        ):
+            variables[name] = labelled((), length * raster.spacing[-1], words, raster.units)
         cautions = prepared.findings.filling.cautions() + _band_cautions(scales, band, variables)
         notes = prepared.findings.filling.notes() + _notes(filled.findings, decay)
         variables["notes"] = xr.Variable((), "\n".join(notes), {"long_name": "notes, one per line"})

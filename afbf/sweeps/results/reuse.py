@@ -20,7 +20,7 @@ from afbf.sweeps.study.plan import Plan, angle_name
 _OPTIONAL = ("difference_", "rate_bound", "warning", *BAND_STATISTICS)
 #: The versions whose cells this one can continue, but for the kinds of estimator that have changed
 #: since. The sums of two different estimators must never be added together.
-_CHANGED_SINCE = {__version__: (), "0.1.0": ("whittle",)}
+_CHANGED_SINCE = {__version__: (), "0.2.0": ("whittle",), "0.1.0": ("whittle",)}
 
 
 class Earlier:

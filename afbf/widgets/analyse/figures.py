@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from afbf.analysis.regions import Region, pixel_edges
-from afbf.analysis.spectra import centred, signature
+from afbf.analysis.spectra import centred
 from afbf.core.errors import AFBFError
 from afbf.core.lengths import quantity
 from afbf.core.placement import is_mirrored
@@ -17,6 +17,7 @@ from afbf.core.rasters import pixel_size
 from afbf.estimators.summary import is_settled
 from afbf.plots import elements, fit_spectra, style
 from afbf.plots import fit as plots
+from afbf.plots import texture as measured
 from afbf.widgets.analyse.regions import RegionEditor
 from afbf.widgets.analyse.settings import AnalyseSettings
 
@@ -66,7 +67,7 @@ class Figures:
 
     def look_alike(self, name: str, pair: xr.Dataset) -> Any:
         if name not in pair:
-            return "This fit gives no model to simulate."
+            return "This region has no texture to simulate."
         return plots.look_alike(pair, name).opts(xaxis=None, yaxis=None, backend="bokeh")
 
     def hurst(self, fit: xr.Dataset, truth: Any) -> Any:
@@ -74,14 +75,14 @@ class Figures:
             return plots.band_rose(fit)
         return plots.hurst_polar(fit, truth) if "angle" in fit.dims else plots.hurst(fit)
 
-    def weight(self, fit: xr.Dataset) -> Any:
+    def weight(self, fit: xr.Dataset, texture: xr.Dataset | None) -> Any:
         if not is_settled(fit):
-            return "h(θ) and c(θ) are not drawn, since this fit does not settle them."
+            return self.signature(texture)
         return plots.topothesy_polar(fit) if "topothesy" in fit else plots.band_rose(fit)
 
-    def spectrum(self, fit: xr.Dataset) -> Any:
+    def spectrum(self, fit: xr.Dataset, texture: xr.Dataset | None) -> Any:
         if "spectrum" not in fit:
-            return _NO_SPECTRUM
+            return _NO_SPECTRUM if texture is None else measured.spectrum(texture)
         draw, name = (
             (fit_spectra.psd, "PSD") if self._settings.psd else (fit_spectra.spectra, "Spectrum")
         )
@@ -90,8 +91,12 @@ class Figures:
         drawing.get(0).opts(tools=["hover", "xbox_select"], nonselection_alpha=1, backend="bokeh")
         return drawing
 
-    def signature(self, fit: xr.Dataset) -> Any:
-        return fit_spectra.plot_signature(signature(fit)) if "spectrum" in fit else _NO_SPECTRUM
+    def signature(self, texture: xr.Dataset | None) -> Any:
+        return (
+            "This region is too small to measure."
+            if texture is None
+            else measured.signature(texture)
+        )
 
     def residuals(self, fit: xr.Dataset) -> Any:
         return fit_spectra.residuals(fit) if "spectrum" in fit else _NO_SPECTRUM

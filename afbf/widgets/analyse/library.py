@@ -34,7 +34,7 @@ class Library:
         self._mask_rows: list[Any] = []
         self._folder: str | None = None
         self._missing_masks: list[str] = []
-        #: Rows of file, group and subject. A sheet may come before the files that it names.
+        #: Rows of file, group, subject and covariates. A sheet may come before its files.
         self.groups: list[dict[str, str]] = []
         if is_path(given) or (isinstance(given, list | tuple | dict) and not _is_one_array(given)):
             named = named_images(given)
@@ -137,14 +137,17 @@ class Library:
         # An uploaded sheet must not name files on the server's disk.
         self._mask_rows, self._folder = rows, os.path.dirname(content) if is_path(content) else None
         self.groups = [
-            {key: row.get(key, "") for key in ("file", "group", "subject")} for row in rows
+            {"group": "", "subject": ""} | {key: cell for key, cell in row.items() if key != "mask"}
+            for row in rows
         ]
 
     def assign(self, files: list[str], column: str, value: str) -> None:
         """Set the group or subject of these files. The rows then name exactly the files here."""
         found = membership(self.groups, list(self.images))
         rows = [
-            {"file": f, "group": found.group[f], "subject": found.subject[f]} for f in self.images
+            {"file": f, "group": found.group[f], "subject": found.subject[f]}
+            | {name: of_file[f] for name, of_file in found.covariates.items()}
+            for f in self.images
         ]
         self.groups = [
             row | {column: value.strip()} if row["file"] in files else row for row in rows

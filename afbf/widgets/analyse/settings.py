@@ -7,6 +7,7 @@ from typing import Any
 import param
 
 from afbf.analysis.region_forms import regions_from_text
+from afbf.analysis.table import LEADING, MEASURES
 from afbf.core.descriptions import Declaration, declaration
 from afbf.core.errors import AFBFError
 from afbf.widgets import settings
@@ -25,6 +26,7 @@ FILE_OPTIONS = (
     *("mirror_to", "decimal", "separator", "layout", "labels"),
 )
 SCALES = ("shortest", "longest", "scale_units")
+STUDY_OPTIONS = ("fit_all", "primary", "covariates")
 PAGES = {"Image": "image", "Spectra": "spectra", "Local maps": "maps", "Table and groups": "study"}
 #: Whittle's arguments for which links have settings of their own, from before declarations.
 _RELEASED = ("sectors", "harmonics", "rotation", "scales", "units", "noise", "pixels")
@@ -123,6 +125,18 @@ class AnalyseSettings(settings.Settings):
         False,
         label="Always make local maps",
         doc="Puts them in the netCDF download even while their page is closed.",
+    )
+    fit_all = param.Boolean(
+        True, label="Fit h in every image", doc="Without the fits, the measurements come sooner."
+    )
+    primary = settings.choice(
+        "",
+        {"None": ""} | {MEASURES[name][0]: name for name in LEADING},
+        "Primary measure",
+        "Choose it before you see the results. Its p-value is then not adjusted for the others.",
+    )
+    covariates = param.String(
+        "", label="Adjust for", doc="Other columns of the groups' sheet, such as: age, site"
     )
     psd = param.Boolean(
         False, label="Spectrum as a PSD", doc="C(q) against q = 2π/λ, as in surface metrology."
@@ -224,6 +238,7 @@ class AnalyseSettings(settings.Settings):
             "harmonics": self.estimator == "smooth",
             "psd": self.page_shown == "spectra",
             "maps": self.page_shown == "maps" or self.maps,
+            **dict.fromkeys(STUDY_OPTIONS, self.page_shown == "study"),
             **dict.fromkeys(("level", "window"), self.page_shown == "image"),
             **dict.fromkeys(("sectors", "rotation"), self.estimator == self.shape),
         }
@@ -265,6 +280,16 @@ class AnalyseSettings(settings.Settings):
             turn = Call("radians", self.rotation) if self.rotation else None
             shape = {"sectors": self.sectors, "rotation": turn}
         return Call("afbf.Whittle", **shape, **self.whittle_options())
+
+    def measure_options(self) -> dict[str, Any]:
+        """The measurements are over the scales of the fit, if those were chosen."""
+        chosen = self.whittle_options()
+        return {name: chosen[name] for name in ("scales", "units") if name in chosen}
+
+    def comparison_options(self) -> dict[str, Any]:
+        covariates = [name.strip() for name in self.covariates.split(",") if name.strip()]
+        options = {"primary": self.primary, "covariates": covariates}
+        return {name: value for name, value in options.items() if value}
 
     def file_options(self) -> dict[str, Any]:
         names = ("decimal", "separator", "layout", "labels", "mirror_to")

@@ -19,11 +19,13 @@ from afbf.analysis.reports import report_html
 from afbf.analysis.study import CANCELLED, FEWEST_FOR_PROCESSES, Batch, method_of
 from afbf.analysis.table import table_rows, with_groups
 from afbf.core.errors import AFBFError
+from afbf.estimators.base import Z95
 from afbf.io.tables import Row, csv_text
 from afbf.plots import study as plots
 from afbf.widgets import controls, limits
 from afbf.widgets.analyse.library import Library
 from afbf.widgets.charts import Board
+from afbf.widgets.panel_compat import labelled
 from afbf.widgets.runner import Outcome, Runner
 from afbf.widgets.script import Call, Job, Script, Values, value_of
 from afbf.widgets.sweeping import SCHEDULER_VARIABLE, RunControls
@@ -32,17 +34,17 @@ from afbf.widgets.upload import Upload
 #: Files that are dropped together arrive within this time of each other, and start one run.
 _ARRIVAL_SECONDS = 0.7
 _EDITABLE = ("group", "subject")
-_TEXTS = {name: name.capitalize() for name in ("file", "region", *_EDITABLE, "verdict")}
+_TEXTS = {name: name.capitalize() for name in ("file", "region", *_EDITABLE)}
 _NUMBERS = {
-    "hurst_mean": "Mean h",
-    "hurst_mean_se": "± SE",
-    "hurst_min": "Least",
-    "hurst_max": "Most",
-    "anisotropy": "Range",
-    "band_anisotropy": "Band",
+    "band_hurst": "Spectrum h",
+    "variogram_hurst": "Variogram h",
+    "band_anisotropy": "Anisotropy",
     "direction_degrees": "θ (°)",
+    "hurst_mean": "Fitted h",
+    "hurst_mean_margin": "± (95 %)",
+    "anisotropy": "Range of h",
 }
-_TITLES = _TEXTS | _NUMBERS
+_TITLES = _TEXTS | _NUMBERS | {"verdict": "Verdict"}
 _MOST_ERRORS = 3
 _GRID_STYLE = """
 .tabulator { font-size: 13px; }
@@ -63,18 +65,20 @@ class _Fits(Call):
 
     def run(self, job: Job) -> xr.Dataset:
         images, estimator = value_of(self.args)
-        method = method_of(estimator, self.kwargs.get("read"))
+        method = method_of(estimator, self.kwargs.get("read"), fit=self.kwargs.get("fit", True))
         batch = Batch.of(images, value_of(self.kwargs.get("regions")), method)
         keys = {
-            name: (given.serial, tuple(batch.regions[name]), estimator, repr(method.read))
+            name: (given.serial, tuple(batch.regions[name]), repr(method), estimator)
             for name, given in self.args[0].items()
         }
-        for stale in self._done.keys() - set(keys.values()):
+        for stale in [key for key in self._done if key[:4] not in set(keys.values())]:
             del self._done[stale]
 
+        def found() -> dict[str, list[list[Row]]]:
+            return {name: self._done[key] for name, key in keys.items() if key in self._done}
+
         def table() -> xr.Dataset:
-            found = {name: self._done[key] for name, key in keys.items() if key in self._done}
-            return batch.table(found)
+            return batch.table(found())
 
         def report(progress: Any) -> None:
             if progress.done != shown.get("done"):
@@ -93,7 +97,14 @@ class _Fits(Call):
             options = {"client": client, "cancel": job.cancelled, "callback": report}
             for name, per_region in batch.run(names, **options) if names else ():
                 self._done[keys[name]] = [rows[:1] for rows in per_region]
-        return table()
+            rows = found()
+            if len(rows) == len(keys) and (band := batch.one_band(rows)):
+                lacking = {n: own for n, own in rows.items() if (*keys[n], band) not in self._done}
+                again = batch.measured_again(lacking, band, client=client, cancel=job.cancelled)
+                for name, per_region in again if lacking else ():
+                    self._done[*keys[name], band] = per_region
+                rows = {name: self._done.get((*keys[name], band), rows[name]) for name in rows}
+        return batch.table(rows)
 
 
 class StudyPage:
@@ -111,6 +122,7 @@ class StudyPage:
         self._done: dict[Any, list[list[Row]]] = {}
         self._script = Script()
         self._drawn: Any = None
+        self._comparing: dict[str, Any] = {}
         self._ticks_are_used = False
         self.table: xr.Dataset | None = None
         self.comparison: xr.Dataset | None = None
@@ -122,7 +134,7 @@ class StudyPage:
             pd.DataFrame(columns=list(_TITLES)),
             titles=_TITLES,
             editors={name: "input" if name in _EDITABLE else None for name in _TITLES},
-            formatters={name: {"type": "plaintext"} for name in _TEXTS}
+            formatters={name: {"type": "plaintext"} for name in _TITLES}
             | {
                 name: NumberFormatter(format="0" if "degrees" in name else "0.000", nan_format="")
                 for name in _NUMBERS
@@ -150,7 +162,7 @@ class StudyPage:
             controls.download("Download study table (CSV)", "afbf-study.csv", self._csv),
         ]
         self._thumbnails = pn.widgets.Checkbox(
-            label="Show the images in the report", value=True, align="center"
+            **labelled("Show the images in the report"), value=True, align="center"
         )
         self._code = controls.FoldedCode()
 
@@ -174,7 +186,11 @@ class StudyPage:
         )
         charts = [
             self._board.chart(f"study-{name}", partial(plots.plot_table, variable=name), "table")
-            for name in ("hurst_mean", "band_anisotropy", "direction")
+            for name in ("band_hurst", "variogram_hurst", "direction", "hurst_mean")
+        ]
+        where = [
+            self._board.chart(f"study-{name}", partial(_of_comparison, name), "comparison")
+            for name in ("spectrum", "signature", "map_statistic")
         ]
         return controls.column(
             tools,
@@ -183,6 +199,7 @@ class StudyPage:
                 *self._downloads, self._thumbnails, margin=(4, 10), sizing_mode="stretch_width"
             ),
             self._board.dim_with(self._finding, "table"),
+            row_of_charts(*where, height=280, share=33),
             row_of_charts(*charts, height=240, share=30),
             pn.Row(
                 controls.text_pane(about, align="center"),
@@ -193,14 +210,14 @@ class StudyPage:
             self._code.layout,
         )
 
-    def follow(self, estimator: Any, regions: list[Any], read: dict[str, Any]) -> None:
-        """Fit the library's images with these terms of a script, unless that is in hand."""
-        self._script = Script()
-        options = {"regions": regions or None, "read": read or None}
+    def follow(self, estimator: Any, options: dict[str, Any], comparing: dict[str, Any]) -> None:
+        """Analyse the library's images with these terms of a script, unless that is in hand."""
+        self._script, self._comparing = Script(), comparing
         self._script.add(
             "fits", _Fits(self._done, dict(self._library.images), estimator, **options)
         )
         groups = f", groups={self._library.groups!r}" * bool(self._library.groups)
+        groups += "".join(f", {name}={value!r}" for name, value in comparing.items() if groups)
         self._code.show(
             f"{self._script}" + f"comparison = afbf.compare(fits{groups})\n" * bool(groups)
         )
@@ -253,7 +270,7 @@ class StudyPage:
             unfinished = (fits["error"] == CANCELLED).any()
             if unfinished or len(set(self.table["group"].values) - {""}) < 2:
                 return self.table.attrs["warning"].splitlines()
-            self.comparison = compare_quietly(self.table)
+            self.comparison = compare_quietly(self.table, **self._comparing)
         except AFBFError as error:
             return [*fits.attrs["warning"].splitlines(), str(error)]
         return self.comparison["warning"].item().splitlines()
@@ -266,11 +283,11 @@ class StudyPage:
             if (
                 self._drawn is None
                 or self._drawn[0] is not fits
-                or self._drawn[1] != self._library.groups
+                or self._drawn[1:] != (self._library.groups, self._comparing)
             ):
-                self._drawn = fits, self._library.groups
+                self._drawn = fits, self._library.groups, self._comparing
                 self._fill(self._group(fits))
-            values = {"table": self.table}
+            values = {"table": self.table, "comparison": self.comparison}
         if outcome.error:
             self._complain(outcome.error)
         self._run.show(outcome.values, "fits", _state(fits) if outcome.finished else "Starting…")
@@ -286,7 +303,7 @@ class StudyPage:
         cautions += [f"{file}: {error}" for file, error in errors[["file", "error"]].values]
         frame.loc[waiting, "verdict"] = ""
         self._grid.hidden_columns = [] if (frame["outline"] != "").any() else ["region"]
-        frame = frame[list(_TITLES)]
+        frame = frame.assign(hurst_mean_margin=Z95 * frame["hurst_mean_se"])[list(_TITLES)]
         # After an edit the grid is right already, and refilling it would close the next cell's.
         if frame.to_csv() != self._grid.value.to_csv():
             self._grid.value = frame
@@ -315,6 +332,11 @@ class StudyPage:
         self._drawn = self.table = self.comparison = None
 
 
+def _of_comparison(name: str, comparison: xr.Dataset | None) -> Any:
+    draw = None if comparison is None else plots.comparison_plots(comparison).get(name)
+    return draw(comparison) if draw else ""
+
+
 def _state(fits: xr.Dataset | None) -> str:
     if fits is None:
         return ""
@@ -325,7 +347,7 @@ def _state(fits: xr.Dataset | None) -> str:
 
 
 def _html_table(rows: list[dict[str, str]]) -> str:
-    lines = [("th", list(rows[0])), *(("td", list(row.values())) for row in rows)]
+    lines = [("th", list(rows[0] if rows else ())), *(("td", list(row.values())) for row in rows)]
     cells = (
         "".join(f'<{tag} style="{_CELL}">{html.escape(cell)}</{tag}>' for cell in line)
         for tag, line in lines

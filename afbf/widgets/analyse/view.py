@@ -13,7 +13,7 @@ import xarray as xr
 
 from afbf.analysis import findings
 from afbf.analysis.look_alike import look_alike
-from afbf.analysis.measurement import fit_rows, summarised
+from afbf.analysis.measurement import fit_rows, summarised, texture_of
 from afbf.analysis.region_forms import regions_json
 from afbf.analysis.regions import WHOLE_IMAGE, Region, drawn_region
 from afbf.analysis.reports import report_html
@@ -33,6 +33,7 @@ from afbf.widgets.analyse.settings import (
     FILE_OPTIONS,
     PAGES,
     SCALES,
+    STUDY_OPTIONS,
     AnalyseSettings,
     instrument_terms,
 )
@@ -115,9 +116,13 @@ class AnalyseView(View):
         else:
             script.add("region", None, shown=False)
             script.add("part", image, shown=False)
+        band = s.measure_options()
+        arguments = "".join(f", {name}={value!r}" for name, value in band.items())
+        shown = f"afbf.measure({'part' if s.region or region else 'image'}{arguments})"
+        texture = script.add("texture", Written(shown, texture_of, part, s.estimator_call()))
         estimator = script.add("estimator", s.estimator_call())
         fit = script.add("result", Call("afbf.estimate", part, estimator))
-        summary = script.add("summary", Call(summarised, fit, image, part), shown=False)
+        summary = script.add("summary", Call(summarised, fit, image, part, texture), shown=False)
         script.add("look_alike", Call(look_alike, part, fit), shown=False)
         script.add("periodogram", Call(periodogram, part, summary), shown=False)
         local = Call("afbf.local_maps", part, Call("afbf.Whittle", 4, **s.whittle_options()))
@@ -145,7 +150,10 @@ class AnalyseView(View):
         if self.settings.region:
             raise AFBFError("The link's region is waiting for its image to open.")
         regions = list(map(self._regions.term, self._regions.everything()))
-        self._study.follow(self.settings.estimator_call(), regions, self.settings.file_options())
+        s = self.settings
+        options = {"regions": regions or None, "read": s.file_options() or None}
+        options |= {} if s.fit_all else {"fit": False}
+        self._study.follow(s.estimator_call(), options, s.comparison_options())
 
     def _on_change(self, *events: Any) -> None:
         names = {event.name for event in events}
@@ -185,7 +193,7 @@ class AnalyseView(View):
             *(self._files.layout, "example"),
             *self._regions.controls(),
             controls.with_tooltip(reset, "Clears every region and the range of scales."),
-            *("level", "window", "psd", "maps"),
+            *("level", "window", "psd", "maps", *STUDY_OPTIONS),
             *(*self.settings.controls("estimator"), "shape", "sectors", "rotation", "harmonics"),
             self._folded("Scales", *SCALES),
             self._folded("Instrument", "pixels", "noise", *instrument_terms()),
@@ -197,7 +205,7 @@ class AnalyseView(View):
 
     def _top(self) -> Sequence[Any]:
         # Its height is fixed, so that the plots stay where they are whatever it says.
-        self._verdict = controls.text_pane(height=70, css_classes=["afbf-report"])
+        self._verdict = controls.text_pane(height=96, css_classes=["afbf-report"])
         self._page_menu = pn.widgets.RadioButtonGroup(options=PAGES, margin=(2, 10))
         self._page_menu.param.watch(lambda e: self.settings.set(page_shown=e.new), "value")
         return [self._page_menu, self._verdict]
@@ -212,12 +220,12 @@ class AnalyseView(View):
         ]
         polar = [
             chart("hurst", draw.hurst, "summary", "truth"),
-            chart("weight", draw.weight, "summary"),
+            chart("weight", draw.weight, "summary", "texture"),
         ]
         spectra = [
-            chart("spectrum", draw.spectrum, "summary", streams=[scales]),
+            chart("spectrum", draw.spectrum, "summary", "texture", streams=[scales]),
             chart("periodogram", fit_spectra.plot_periodogram, "periodogram"),
-            chart("signature", draw.signature, "summary"),
+            chart("signature", draw.signature, "texture"),
             chart("residuals", draw.residuals, "summary"),
         ]
         maps = [
@@ -338,18 +346,20 @@ class AnalyseView(View):
 
 
 def _box(content: str, style: str = "") -> str:
-    return f'<div style="height:70px;overflow-y:auto;box-sizing:border-box;{style}">{content}</div>'
+    return f'<div style="height:96px;overflow-y:auto;box-sizing:border-box;{style}">{content}</div>'
 
 
 def _verdict_box(row: Row, warning: str) -> str:
-    """One verdict, the numbers that it supports, and the first reason for any doubt."""
+    """The measurements, the verdict with its numbers, and the first reason for any doubt."""
     unsettled = row["verdict"] in UNSETTLED
     background, edge = _VERDICT_COLOURS["unsettled" if unsettled else row["verdict"]]
     first, *others = warning.splitlines() or [""]
     first += f" ({len(others)} more below the plots.)" * bool(others)
     numbers = html.escape(findings.supported_numbers(row))
+    measured = findings.measured(row)
+    measured = f"<b>Measured.</b> {html.escape(measured)}<br>" * bool(measured)
     reason = f'<div style="font-size:12px;line-height:1.25">{html.escape(first)}</div>'
     return _box(
-        f"<b>{findings.verdict(row)}.</b> {numbers}{reason}",
+        f"{measured}<b>{findings.verdict(row)}.</b> {numbers}{reason}",
         f"background:{background};border-left:4px solid {edge};padding:3px 10px;line-height:1.3",
     )
