@@ -14,7 +14,6 @@ import tempfile
 import time
 from contextlib import contextmanager
 from pathlib import Path
-from statistics import median
 
 import numpy as np
 import psutil
@@ -26,17 +25,19 @@ import afbf
 # Resolves, with the page's clock, once the texture's middle pixel is a number other than `old`.
 NEW_TEXTURE = """(old) => new Promise(resolve => {
     const look = () => {
-        const layers = window.Bokeh?.documents[0]?.get_model_by_name("texture")?.renderers
-        const pixel = layers?.[0].data_source.data.image[0][33000]
-        const drawn = window.Bokeh?.documents[0]?.is_idle && layers
-            && Bokeh.index.find_one(layers[0])?.has_finished()
-        if (pixel === undefined || pixel == old || !drawn) setTimeout(look, 2)
+        // Looking must cost little, since the browser shares its cores with the server.
+        window.texture ??= window.Bokeh?.documents[0]?.get_model_by_name("texture")?.renderers[0]
+        const pixel = window.texture?.data_source.data.image[0][33000]
+        const drawn = pixel !== undefined && pixel != old && Bokeh.documents[0].is_idle
+            && Bokeh.index.find_one(texture)?.has_finished()
+        if (!drawn) setTimeout(look, window.texture ? 2 : 10)
         else requestAnimationFrame(() => setTimeout(() => resolve([performance.now(), pixel])))
     }
     look()
 })"""
 #: Bokeh drops a closed page's session within 15 + 17 seconds.
 SESSION_LIFETIME = 40
+RELEASE = "0.2.0"
 WINDOW = {"width": 1280, "height": 720}
 
 
@@ -58,39 +59,51 @@ def chromium():
         yield playwright.chromium.launch(executable_path=shutil.which("chromium"))
 
 
-def visit(browser, url, moves):
+def processor_time(processes):
+    return 1000 * sum(sum(own.cpu_times()[:2]) for own in processes)
+
+
+def visit(browser, url, server, moves):
     """Milliseconds to the first texture with an empty cache, and to each that a slider asks for.
 
-    An arrow key moves and releases the slider at once, so that redrawing during a drag, which the
-    release does not do, gives no head start.
+    Each is a pair: on the clock, and of processor time in the server and the browser together.
+    An arrow key moves and releases the slider at once, so redrawing during a drag plays no part.
     """
     page = browser.new_page(viewport=WINDOW)
+    working = [server, *(own for own in psutil.Process().children(True) if "chrom" in own.name())]
+    working = [own for own in working if own.is_running()]
+    before = processor_time(working)
     page.goto(url, wait_until="commit")
-    first, pixel = page.evaluate(NEW_TEXTURE, None)
+    shown, pixel = page.evaluate(NEW_TEXTURE, None)
+    first, times = (shown, processor_time(working) - before), []
     page.evaluate("addEventListener('keydown', () => window.moved = performance.now(), true)")
-    handle, times = page.locator(".noUi-handle:visible").nth(1), []
+    page.get_by_role("slider").locator("visible=true").nth(1).focus()
     for _ in range(moves):
-        page.wait_for_timeout(700)
-        handle.press("ArrowLeft")
+        page.wait_for_timeout(1200)
+        before = processor_time(working)
+        page.keyboard.press("ArrowLeft")
         shown, pixel = page.evaluate(NEW_TEXTURE, pixel)
-        times.append(shown - page.evaluate("moved"))
+        spent = processor_time(working) - before
+        times.append((shown - page.evaluate("moved"), spent))
     page.close()
     return first, times
 
 
 def response():
-    with serving() as (now, _), serving(release_tree()) as (released, _), chromium() as browser:
+    with serving(release_tree(RELEASE)) as released, serving() as now, chromium() as browser:
         loads, moves = {now: [], released: []}, {now: [], released: []}
-        for turn in range(4):
-            for url in (now, released) if turn % 2 else (released, now):
+        for turn in range(5):
+            for own in (now, released) if turn % 2 else (released, now):
                 # Each turn has models of its own, so that no set-up comes from the cache.
-                first, times = visit(browser, f"{url}?field.h_h=0.{70 + turn}", 6)
-                loads[url].append(first)
-                moves[url] += times
-    heading("median, in ms", "release", "now", "ratio")
+                first, times = visit(browser, f"{own[0]}?field.h_h=0.{70 + turn}", own[1], 6)
+                if turn:  # The first turn pays for whatever a server loads late.
+                    loads[own].append(first)
+                    moves[own] += times
+    heading("median, in ms", RELEASE, "now", "times faster")
     for name, times in (("Request to first texture", loads), ("Slider to texture", moves)):
-        before, after = median(times[released]), median(times[now])
-        row(name, f"{before:.0f}", f"{after:.0f}", f"{after / before:.2f}")
+        both = np.median(times[released], axis=0), np.median(times[now], axis=0)
+        for clock, before, after in zip(("", ", processor time"), *both, strict=True):
+            row(name + clock, f"{before:.0f}", f"{after:.0f}", f"{before / after:.2f}")
 
 
 def memory(visits=25):
@@ -117,7 +130,7 @@ def seconds_to_estimate(tree, path):
         page.locator("button:enabled", has_text="Download data").wait_for(timeout=300_000)
         start = time.perf_counter()
         page.locator("input[type=file]").first.set_input_files(path)
-        page.get_by_text("fractal dimension 2.40").wait_for(timeout=300_000)
+        page.locator(".afbf-report").get_by_text("0.60").first.wait_for(timeout=300_000)
         return time.perf_counter() - start
 
 
@@ -125,7 +138,9 @@ def upload():
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "large.npy")
         np.save(path, afbf.simulate(afbf.isotropic(0.6), 3600, seed=1).values)
-        rounds = [[seconds_to_estimate(t, path) for t in (release_tree(), None)] for _ in range(3)]
+        rounds = [
+            [seconds_to_estimate(t, path) for t in (release_tree(RELEASE), None)] for _ in range(3)
+        ]
     before, now = np.median(rounds, axis=0)
     heading("median, in s", "release", "now", "ratio")
     row("A 104 MB upload to its estimate", f"{before:.1f}", f"{now:.1f}", f"{now / before:.2f}")
@@ -138,8 +153,8 @@ def screenshot():
     with serving() as (url, _), chromium() as browser:
         page = browser.new_page(viewport=WINDOW)
         page.set_default_timeout(300_000)
-        page.goto(f"{url}?view=bias&bias.size=65&bias.samples=50&bias.sampled=true")
-        page.get_by_text("Sweep complete").wait_for()
+        page.goto(f"{url}?view=bias&bias.rival=whittle&bias.statistic=rmse&bias.log=true")
+        page.get_by_text("fields: about").wait_for()
         page.wait_for_timeout(2000)
         page.screenshot(path=Path(__file__).parents[1] / "docs" / "dashboard.png")
 

@@ -43,6 +43,8 @@ VIEWS: tuple[type[View], ...] = (
 )
 TITLE = "afbf: anisotropic fractional Brownian fields"
 _MOST_COMPLAINTS = 5
+#: The address bar lags by this much, so that a slider's plot goes out first.
+_LINK_MILLISECONDS = 400
 _TRIMMER = "afbf-trim"
 
 
@@ -110,13 +112,20 @@ class Dashboard(pn.viewable.Viewer):
     def _keep_in(self, location: Any) -> None:
         """Write the state to the browser's address bar whenever it changes."""
 
-        def write(*_: Any) -> None:
+        document, due = pn.state.curdoc, []
+
+        def write() -> None:
+            due.clear()
             location.search = "?" + urlencode(self.query)
 
+        def write_soon(*_: Any) -> None:
+            if not due:
+                due.append(document.add_timeout_callback(write, _LINK_MILLISECONDS))
+
         self._tabs.has_link = True
-        self._tabs.param.watch(write, "active")
+        self._tabs.param.watch(write_soon, "active")
         for view in self.views.values():
-            view.settings.param.watch(write, view.settings.names())
+            view.settings.param.watch(write_soon, view.settings.names())
 
     def _stop(self, *_: Any) -> None:
         """Cancel the work in hand. A closed page's session lives on for half a minute."""

@@ -212,7 +212,7 @@ class Board:
 
     def _dim_what_is_due(self, values: Values) -> None:
         for pane, steps in self._panes:
-            if not values.keys() >= set(steps):
+            if pane.visible and not values.keys() >= set(steps):
                 dim(pane, True)
 
     def show(self, outcome: Outcome) -> Iterator[None]:
@@ -231,10 +231,11 @@ class Board:
                     before = list(chart.layout)
                     chart.update(inputs)
                     dim(chart.layout, False)
-                    if chart is self.charts[0] or list(chart.layout) != before:
+                    pause = chart is self.charts[0] or list(chart.layout) != before
+                    if pause and not outcome.early:
                         yield
         for pane, steps in () if outcome.early else self._panes:
-            dim(pane, not values.keys() >= set(steps))
+            dim(pane, pane.visible and not values.keys() >= set(steps))
         for chart in self.charts if outcome.finished else ():
             if chart.element is None and not values.keys() >= set(chart.steps):
                 chart.say("Nothing to show.")

@@ -5,7 +5,7 @@ import logging
 import threading
 import time
 from collections.abc import Callable, Hashable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -25,6 +25,8 @@ _DRAG_SECONDS = 1.0
 #: Drawing and computing share Python's lock, so after drawing part of a result the page rests for
 #: this many times as long.
 _REST = 2
+#: After the main plot, the rest wait for the two frames in which the browser paints it.
+_PAINT_SECONDS = 0.04
 
 
 @dataclass(frozen=True)
@@ -54,10 +56,12 @@ def _event_loop() -> Callable[[Callable[[], None]], Any] | None:
 
 
 @contextmanager
-def _one_message() -> Iterator[None]:
+def _one_message(afterwards: ExitStack | None = None) -> Iterator[None]:
     """Send a served page its changes together, and in order.
 
     Left alone, some would go out through Panel at once and others through Bokeh a little later.
+    Bokeh would also walk every model of the page after each change, for 15 ms or more. Here it
+    does so once, and with `afterwards` only when that is closed or the changes have gone out.
     """
     document = pn.state.curdoc
     if document is None or document.session_context is None or document.callbacks.hold_value:
@@ -65,11 +69,13 @@ def _one_message() -> Iterator[None]:
         return
     document.hold("combine")
     try:
-        # Otherwise Bokeh would walk every model of the page after each change, for 40 ms or more.
-        with document.models.freeze():
+        with ExitStack() as now:
+            (afterwards or now).enter_context(document.models.freeze())
             yield
     finally:
         document.unhold()
+        if afterwards is not None:
+            document.add_next_tick_callback(afterwards.close)
 
 
 def in_turn(change: Callable[[], None]) -> None:
@@ -119,6 +125,7 @@ class Runner:
         self._schedule: Callable[[Callable[[], None]], Any] | None = None
         self._drawing: Iterator[None] | None = None
         self._overdue, self._submitted, self._rested = False, 0.0, 0.0
+        self._begun, self._painted, self._walk = True, 0.0, ExitStack()
         self.latest = Outcome({}, finished=True)
         self._shown: Outcome | None = self.latest
 
@@ -132,7 +139,7 @@ class Runner:
             self._job, self._signature, self._schedule = job, script.signature, _event_loop()
             self.latest = self._shown = Outcome(dict(job.values))
             self._drawing, self._overdue, self._rested = None, False, 0.0
-            self._submitted = time.monotonic()
+            self._submitted, self._begun = time.monotonic(), False
             if self._schedule is not None:
                 self._waiting = script, job
                 self._after(_PATIENCE_SECONDS, lambda: self._deliver(job, overdue=True))
@@ -200,12 +207,16 @@ class Runner:
         start = time.monotonic()
         if self._drawing is None and self.latest is self._shown:
             return
-        if self._drawing is None and not self.latest.finished and start < self._rested:
-            self._after(self._rested - start, self._draw_soon)
+        resting = self._drawing is None and not self.latest.finished
+        if start < (until := max(self._painted, self._rested if resting else 0)):
+            self._after(until - start, self._draw_soon)
             return
-        with _one_message():
+        self._walk.close()
+        with _one_message(self._walk):
             self._advance()
         self._rested = (end := time.monotonic()) + _REST * (end - start)
+        if not self._begun:
+            self._begun, self._painted = True, end + _PAINT_SECONDS
         self._draw_soon()
 
     def flush(self) -> None:

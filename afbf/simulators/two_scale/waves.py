@@ -11,6 +11,7 @@ symmetric about its centre, so only the even and odd parts on one half of each a
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import pairwise
 
 import numpy as np
@@ -123,6 +124,7 @@ def _innermost_factor(model: PlaneField, r: Array, theta: Array, density: Array)
     return 3**power / power
 
 
+@lru_cache(maxsize=256)
 def _fine_angles(panels: int, breaks: tuple[float, ...]) -> tuple[Array, Array]:
     """(panel, point) nodes and weights that resolve the density, cut at its breaks."""
     pieces = math.ceil(_FINEST_DIVISION / panels)
@@ -246,10 +248,12 @@ class WaveField:
         along_x, along_y = _interpolators(waves, x, y)
 
         def tabulate(block: Array) -> tuple[Array, Array, Array]:
-            versine_x, sine_x = _versine_and_sine(along_x.nodes, waves.xi1[block])
-            versine_y, sine_y = _versine_and_sine(along_y.nodes, waves.xi2[block])
-            table_x = np.stack([1 - versine_x, sine_x]) * np.sqrt(waves.mass[block])
-            return block, table_x, np.vstack([1 - versine_y, sine_y])
+            table_x = _versine_and_sine(along_x.nodes, waves.xi1[block])
+            table_y = _versine_and_sine(along_y.nodes, waves.xi2[block])
+            for versines in (table_x[0], table_y[0]):
+                np.subtract(1, versines, out=versines)
+            table_x *= np.sqrt(waves.mass[block])
+            return block, table_x, table_y.reshape(-1, len(block))
 
         return cls(
             waves,

@@ -120,11 +120,9 @@ class FieldView(View):
             data = script.add("data", self._known(script.add("hidden", draw())))
             script.add("result", Call("afbf.condition", model, data, method=method, seed=s.seed))
             kriged = Call("afbf.krige", model, data) if s.kriging else None
-            script.add("words", Call("afbf.explain", model), shown=False)
             script.add("kriged", kriged, shown=s.kriging)
             return script
         field = script.add("result", draw(instrument=instrument))
-        script.add("words", Call("afbf.explain", model), shown=False)
         if subject == "profiles":
             script.add("variogram", Call(fields.model_variogram, model), shown=False)
         elif subject == "maps":
@@ -159,6 +157,12 @@ class FieldView(View):
         unused |= {"camera"} if subject == "conditioning" else set()
         return super()._unused() | unused | ({"law"} if subject != "profiles" else set())
 
+    def _arrange(self) -> None:
+        super()._arrange()
+        for subject, charts in self._beside_it.items():
+            for chart in charts:
+                chart.layout.visible = self._rows[subject].visible
+
     def _sidebar(self) -> Sequence[Any]:
         s = self.settings
         self._rows["camera"] = self._instrument_controls()
@@ -188,6 +192,7 @@ class FieldView(View):
         for subject, charts in beside.items():
             rows = [self._plots(own, height=7 * share, share=share) for own, share in charts]
             self._rows[subject] = controls.column(*rows)
+        self._beside_it = {name: [own for own, _ in charts] for name, charts in beside.items()}
         large = self._plots(texture, height=420, share=60)
         return [self._beside(large, [self._rows[subject] for subject in beside])]
 
@@ -201,13 +206,18 @@ class FieldView(View):
         return [self._rows["law"]]
 
     def _answer(self, values: Values) -> Sequence[str]:
-        return values["words"].sentences if "words" in values else []
+        return afbf.explain(values["model"]).sentences if "model" in values else []
 
     def _texture(self, field: xr.DataArray) -> Any:
         title = (
             "Texture" if self.settings.known == "nothing" else "A texture through the known data"
         )
-        return fields.section(field, "z") if field.ndim == 3 else elements.image(field, title)
+        # A field's unit is arbitrary, and a colour bar that changes lays out the whole page again.
+        return (
+            elements.image(field, title, colorbar=False)
+            if field.ndim == 2
+            else fields.section(field, "z")
+        )
 
     def _cautions(self, values: Values) -> list[str]:
         own = values["result"].attrs.get("warning", "") if "result" in values else ""
