@@ -172,10 +172,17 @@ class _Interpolator:
 
     @classmethod
     def of(cls, points: Array, bandwidth: float) -> "_Interpolator":
-        reach = np.abs(points).max()
-        phase = bandwidth * reach
+        phase = bandwidth * np.abs(points).max()
         # A cosine's Chebyshev coefficients die out a few cube roots past its phase.
         count = math.ceil((phase + 4 * phase ** (1 / 3)) / 2) + 5
+        return cls._with_nodes(count, points.astype(float).tobytes())
+
+    @classmethod
+    @lru_cache(maxsize=8)
+    def _with_nodes(cls, count: int, packed_points: bytes) -> "_Interpolator":
+        """Every model on one grid asks for the same few."""
+        points = np.frombuffer(packed_points)
+        reach = np.abs(points).max()
         nodes = chebyshev.chebpts1(2 * count)[count:]
         analysis = chebyshev.chebvander(nodes, 2 * count - 1).T * 2 / count
         analysis[0] /= 2
@@ -221,9 +228,11 @@ def wave_variogram(waves: Waves, x: Array, y: Array) -> Array:
     def partial_sums(block: Array) -> Array:
         mass = waves.mass[block]
         versine_x, sine_x = _versine_and_sine(along_x.nodes, waves.xi1[block])
-        versine_y, sine_y = _versine_and_sine(along_y.nodes, waves.xi2[block])
-        even = (versine_y * mass) @ (1 - versine_x).T + versine_x @ mass
-        return np.stack([even, (sine_y * mass) @ sine_x.T])
+        versine_y, sine_y = weighted = _versine_and_sine(along_y.nodes, waves.xi2[block])
+        weighted *= mass
+        along_x_alone = versine_x @ mass
+        even = versine_y @ np.subtract(1, versine_x, out=versine_x).T + along_x_alone
+        return np.stack([even, sine_y @ sine_x.T])
 
     even, odd = sum(thread_map(partial_sums, _nonzero_blocks(waves)), np.zeros((2, 1, 1)))
     if even.size == 1:
