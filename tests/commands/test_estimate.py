@@ -1,6 +1,7 @@
 """`afbf estimate` on studies, regions, profiles and the readers' options."""
 
 import csv
+import html
 import io
 import json
 import re
@@ -51,7 +52,7 @@ def test_a_folder_with_regions_and_groups_gives_a_table_a_comparison_and_a_repor
     assert float(rows[2]["hurst_mean"]) == pytest.approx(expected.hurst_mean.item())
     assert errors.count("match no file: 9.npy") == 1
     conclusion = re.search("The groups differ in h from the spectrum.*mean h", printed)[0]
-    assert conclusion in Path("study.html").read_text("utf-8")
+    assert html.escape(conclusion) in Path("study.html").read_text("utf-8")
 
 
 def test_a_misfit_states_no_dimension_and_no_range_of_h(run, monkeypatch):
