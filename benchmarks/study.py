@@ -57,40 +57,51 @@ def scaling(repeats=3):
 
 def population(subjects, generator):
     """Two images of each subject. Subjects scatter in h, in its range and in direction."""
-    images = {}
-    for subject in range(subjects):
-        mean, half_range = generator.normal(0.5, 0.05), generator.uniform(0.02, 0.12)
+    images, hursts = {}, generator.normal(0.5, 0.05, subjects)
+    for subject, mean in enumerate(hursts):
+        half_range = generator.uniform(0.02, 0.12)
         turn = generator.normal(np.pi / 2, 0.3)  # So that directions straddle ±90°.
         model = afbf.AFBF(afbf.profiles.smooth(mean - half_range, mean + half_range, rotation=turn))
-        for visit, field in enumerate(afbf.simulate(model, 97, samples=2, seed=subject)):
-            images[f"{subject}-{visit}"] = field
-    return afbf.analyse(images, afbf.Whittle(harmonics=1))
+        fields = afbf.simulate(model, 97, samples=2, seed=subject, spacing=1.0)
+        images |= {f"{subject}-{visit}": field for visit, field in enumerate(fields)}
+    table = afbf.analyse(images, afbf.Whittle(harmonics=1), thumbnails=False, workers=1)
+    ages = 60 - 100 * (hursts - 0.5) + generator.normal(0, 5, subjects)
+    return table.assign_coords(age=("image", ages.repeat(2)))
 
 
-def level(subjects=100, studies=4000):
-    """Each study draws its groups from one fitted population, so that they truly do not differ."""
+def level(subjects=100):
+    """Each study draws its groups from one population, so that they truly do not differ.
+
+    STUDIES sets how many are drawn for each design.
+    """
     generator = np.random.default_rng(1)
     table = population(subjects, generator)
 
-    def study(sizes, paired=False):
+    def study(sizes, paired=False, covariates=None):
         chosen = generator.choice(subjects, sum(sizes), replace=False)
+        if covariates:
+            # The later groups are older, and so rougher, but no different for their age.
+            ages = table.age.values[2 * chosen]
+            chosen = chosen[np.argsort(ages + generator.normal(0, 10, len(ages)))]
         groups = np.repeat(list("abc")[: len(sizes)], 2 * np.array(sizes))
         if paired:
             groups = generator.permuted(np.tile(["a", "b"], (len(chosen), 1)), axis=1).ravel()
         names = np.repeat(chosen, 2).astype(str)
         rows = table.isel(image=np.add.outer(2 * chosen, [0, 1]).ravel())
-        return afbf.compare(rows.assign_coords(group=("image", groups), subject=("image", names)))
+        rows = rows.assign_coords(group=("image", groups), subject=("image", names))
+        return afbf.compare(rows, covariates=covariates, seed=int(generator.integers(2**31)))
 
     designs = {
         "10 and 10 subjects": {"sizes": [10, 10]},
         "12 pairs": {"sizes": [12], "paired": True},
         "8, 12 and 20 subjects": {"sizes": [8, 12, 20]},
+        "15 and 15, adjusted for age": {"sizes": [15, 15], "covariates": "age"},
     }
-    heading("% rejected", *study([5, 5]).label.values, "any, adjusted")
+    heading("% rejected", *study([5, 5]).label.values, "any, adjusted", "the map")
     for name, design in designs.items():
-        results = (study(**design) for _ in range(studies))
-        rejected = [[*(own.p_value.values < 0.05), own.p_adjusted.min() < 0.05] for own in results]
-        row(name, *(f"{100 * share:.1f}" for share in np.mean(rejected, axis=0)))
+        results = (study(**design) for _ in range(int(os.environ.get("STUDIES", 1000))))
+        p_values = [[*own.p_value.values, own.p_adjusted.min(), own.map_p_value] for own in results]
+        row(name, *(f"{100 * share:.1f}" for share in np.mean(np.less(p_values, 0.05), axis=0)))
 
 
 def psd():

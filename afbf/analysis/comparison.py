@@ -187,8 +187,8 @@ def _names(what: str, given: Any) -> list[str]:
 def _measures(table: xr.Dataset, wanted: str | Sequence[str] | None, primary: str) -> list[str]:
     numeric = [
         str(name)
-        for name, variable in table.data_vars.items()
-        if variable.dims == ("image",) and variable.dtype.kind in "fiu"
+        for name, variable in table.variables.items()
+        if name in table.data_vars and variable.dims == ("image",) and variable.dtype.kind in "fiu"
     ]
     if wanted is None:
         fitted = "verdict" not in table or not (table["verdict"] == NOT_FITTED).any()

@@ -2,11 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from scipy import sparse
 
 from afbf.analysis import covariates as sheet
 from afbf.analysis import directions
@@ -53,12 +55,25 @@ class Units:
             raise AFBFError(f"Nothing is left of the group {listed(sorted(empty))}. {cautions[-1]}")
         return cls(rows, labels, paired, terms.loc[rows.index], cautions)
 
+    @cached_property
+    def _members(self) -> list[Any]:
+        """Which rows make up each image, and which images each observation."""
+        image, observation = (
+            self.rows.groupby(keys).ngroup().to_numpy()
+            for keys in (["unit", "group", "file"], ["unit", "group"])
+        )
+        of_image = observation[np.unique(image, return_index=True)[1]]
+        return [
+            sparse.csr_array((np.ones(len(own)), (own, np.arange(len(own)))))
+            for own in (image, of_image)
+        ]
+
     def averaged(self, values: Array, *, angular: bool = False) -> Array:
         """From a value for each of `rows`: over an image's regions, then a unit's images."""
-        flat = directions.plane(values) if angular else values.reshape(len(values), -1)
-        keys = pd.MultiIndex.from_frame(self.rows[["unit", "group", "file"]])
-        images = pd.DataFrame(flat, keys, dtype=float).groupby(level=keys.names).mean()
-        means = images.groupby(level=["unit", "group"]).mean().to_numpy()
+        means = directions.plane(values) if angular else values.reshape(len(values), -1)
+        for members in self._members:
+            counts = members @ ~np.isnan(means)
+            means = members @ np.nan_to_num(means) / np.where(counts > 0, counts, np.nan)
         if angular:
             return wrap_angle(np.arctan2(means[:, 1], means[:, 0]) / 2)
         return means.reshape(len(means), *values.shape[1:])
@@ -78,10 +93,12 @@ class Units:
 
 def _grouped_rows(table: xr.Dataset, by: str) -> pd.DataFrame:
     """The rows that have a group, with the `unit` that each belongs to."""
-    along = [name for name in table.variables if table[name].dims == ("image",)]
-    rows = pd.DataFrame({name: table[name].values for name in along})
+    along = {name: own for name, own in table.variables.items() if own.dims == ("image",)}
+    rows = pd.DataFrame({name: own.values for name, own in along.items()})
     rows["image"] = rows.get("image", rows.index).astype(str)
-    texts = [str(name) for name in along if table[name].dtype.kind in "UOT" and name != "image"]
+    texts = [
+        str(name) for name, own in along.items() if own.dtype.kind in "UOT" and name != "image"
+    ]
     if by not in along and by != "group":
         raise AFBFError(f"by={checks.brief(by)} is not in the table. {suggestion(by, texts)}")
     for column, source in (("group", by), *((c, c) for c in ("subject", "verdict", "error"))):
