@@ -68,7 +68,7 @@ def iso(*files):
         row(Path(file).name, *(f"{ratio:.4f}" for ratio in ours.to_array().values / theirs))
 
 
-def coverage(side=193, samples=400):
+def coverage(side=193, samples=300):
     """How often each 95 % interval holds the mean over all samples, and a test's false alarms."""
     y, x = np.mgrid[-1 : 1 : side * 1j, -1 : 1 : side * 1j]
     cases = {
@@ -82,7 +82,7 @@ def coverage(side=193, samples=400):
     names += ["band_power", "signature"]
     heading("% covered", *names, "% with band_p_value < 0.05")
     for seed, (label, (model, instrument, mask)) in enumerate(cases.items()):
-        fields = afbf.simulate(model, side, samples=int(samples), seed=seed, instrument=instrument)
+        fields = afbf.simulate(model, side, samples=samples, seed=seed, instrument=instrument)
         texture, cells = afbf.measure(fields, mask=mask), []
         for name in names:
             mean = texture[name].mean("sample")

@@ -164,7 +164,9 @@ def compare_quietly(
     if curves := curves_of(table):
         result = result.merge(_where(curves.isel(image=rows.index), units, layout, seed))
     cautions = table.attrs.get("warning", "").splitlines() + units.cautions
-    cautions += confounds(rows, units.labels) + _losses(result, units, reasons, bool(covariates))
+    of_fits = any(name in OF_HURST and not why for name, why in zip(names, reasons, strict=True))
+    cautions += confounds(rows, units.labels, of_fits=of_fits)
+    cautions += _losses(result, units, reasons, bool(covariates))
     result["warning"] = warning_variable(cautions)
     return result.assign_attrs(
         provenance(seed=seed),

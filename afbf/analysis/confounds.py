@@ -21,8 +21,8 @@ _SAME_NOISE = 0.04
 _SAME_AREA = 0.5
 
 
-def confounds(rows: pd.DataFrame, labels: list[str]) -> list[str]:
-    """A caution for each, from the rows of a table."""
+def confounds(rows: pd.DataFrame, labels: list[str], *, of_fits: bool) -> list[str]:
+    """A caution for each, from the rows of a table. Only `of_fits` do their scales matter."""
     if "pixel_size" not in rows:
         return []
     rows = rows[rows["pixel_size"].notna()]
@@ -48,7 +48,9 @@ def confounds(rows: pd.DataFrame, labels: list[str]) -> list[str]:
         ("blur", "blur", 0, _SAME_BLUR * (rows["pixel_size"] * factor).mean(), longer_waves),
         ("noise_share", "noise", 0, _SAME_NOISE, longer_waves),
     ]
-    for name, words, share, gap, mend in (own for own in subjects if own[0] in rows):
+    for name, words, share, gap, mend in subjects:
+        if name not in rows or (name.startswith("scale_") and not of_fits):
+            continue
         is_length = name != "noise_share"
         values = (rows[name] * (factor if is_length else 1)).dropna().groupby(rows["group"])
         means = values.mean()

@@ -72,7 +72,7 @@ def measured(row: Row) -> str:
         iso.append(f"Sal {length(row['correlation_length'] / row['x_step'], row)}")
         iso.append(f"Str {row['texture_aspect']:.2f}")
     return " ".join(
-        filter(None, [f"Apparent h is {slopes}.", _direction(row, ""), f"{', '.join(iso)}."])
+        filter(None, [f"Apparent h is {slopes}.", direction(row, ""), f"{', '.join(iso)}."])
     )
 
 
@@ -123,10 +123,11 @@ def _band(row: Row) -> str:
     """The band anisotropy, unless `measured` gives it."""
     if _has(row, "variogram_hurst") or not _has(row, "band_anisotropy"):
         return ""
-    return _direction(row, f" {_band_ends(row)}")
+    return direction(row, f" {_band_ends(row)}")
 
 
-def _direction(row: Row, band: str) -> str:
+def direction(row: Row, band: str) -> str:
+    """The band anisotropy and its direction. `band` says over what, after a space."""
     if not _has(row, "band_anisotropy"):
         return ""
     strength = "{:.2f} ({:.2f} to {:.2f})".format(
@@ -134,10 +135,10 @@ def _direction(row: Row, band: str) -> str:
     )
     if not row["band_p_value"] < LEVEL:
         return f"No direction stands out{band}: band anisotropy {strength}."
-    direction = row["band_direction"]
-    stripes = direction + math.pi / 2 if direction <= 0 else direction - math.pi / 2
+    theta = row["band_direction"]
+    stripes = theta + math.pi / 2 if theta <= 0 else theta - math.pi / 2
     return (
-        f"Band anisotropy {strength}{band}, with most power at θ = {degrees(direction)} ± "
+        f"Band anisotropy {strength}{band}, with most power at θ = {degrees(theta)} ± "
         f"{degrees(Z95 * row['band_direction_se'])} (stripes at {degrees(stripes)})."
     )
 
@@ -181,7 +182,7 @@ def conclusion(comparison: xr.Dataset) -> str:
 
 
 def _evidence(one: xr.Dataset) -> str:
-    auc = f", AUC {one['auc'].item():.2f}" if "auc" in one and not one["auc"].ndim else ""
+    auc = f", {'mean ' * ('pair' in one.dims)}AUC {one['auc'].mean():.2f}" if "auc" in one else ""
     return f"{one['label'].item()} ({_p(one['p_adjusted'].item())}{auc})"
 
 
@@ -241,7 +242,7 @@ def pair_rows(comparison: xr.Dataset, measure: str) -> list[dict[str, str]]:
 
 
 def _numbers(one: xr.Dataset) -> tuple[str, Callable[[xr.DataArray], str]]:
-    size = float(abs(one["mean"]).fillna(0).max())
+    size = float(abs(one["mean"]).fillna(0).median())
     heading, written = in_units(one["label"].item(), one["measure_units"].item(), size)
     return heading, lambda value: "–" if value.isnull() else written(value.item())
 

@@ -20,6 +20,8 @@ from afbf.estimators.whittle.fitted import simulate_fit
 _LARGEST_SIDE = 513
 #: The periodogram is smoothed over this many cells, which averages about 12 of them.
 _SMOOTHING = 1.0
+#: Waves with fewer cycles than this keep their own amplitude, and get a new phase.
+_FEWEST_SMOOTHED_CYCLES = 4
 
 
 def look_alike(part: xr.DataArray, fit: xr.Dataset) -> xr.Dataset:
@@ -58,6 +60,11 @@ def _with_spectrum_of(values: Array) -> Array:
     gain[0, 0] = np.inf
     noise = fft.rfft2(np.random.default_rng(0).standard_normal(values.shape))
     amplitude = np.sqrt(smooth.clip(0) / gain) * prepared.scale
+    # The gain is so low at the longest waves that smoothing would swell them.
+    longest = np.hypot(*cells) < _FEWEST_SMOOTHED_CYCLES
+    heights = np.nan_to_num(levelled_heights(values, 1)[::-1])
+    own = np.abs(fft.rfft2(heights)) / np.sqrt(np.count_nonzero(~np.isnan(values)))
+    amplitude[longest] = (own / np.abs(noise) * np.sqrt(values.size))[longest]
     return fft.irfft2(noise * amplitude, values.shape)[::-1]
 
 

@@ -19,8 +19,11 @@ def embedded(drawings: Sequence[Any]) -> tuple[str, list[str]]:
         drawing.opts(toolbar=None, active_tools=[], backend="bokeh")
         drawing.opts(backend="bokeh", **(_SQUARE if square else _SIZE))
         figure = hv.render(drawing, backend="bokeh")
-        if not drawing.traverse(specs=[hv.Image]):
-            figure.output_backend = "svg"  # Lines and text then print sharp.
+        figure.sizing_mode = None  # The frame sets the size.
+        # SVG prints lines and text sharp, but Bokeh cannot lay out a legend below the frame in it.
+        legend_below = any(legend in figure.below for legend in figure.legend)
+        if not (legend_below or drawing.traverse(specs=[hv.Image])):
+            figure.output_backend = "svg"
         figures.append(figure)
     if not figures:
         return "", []

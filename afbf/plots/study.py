@@ -66,7 +66,10 @@ def plot_table(table: xr.Dataset, variable: str | None = None) -> Any:
         "xlim": (-0.5, len(labels) - 0.5),
         "xlabel": "",
     }
-    means = [np.nan if angular else _mean(values[column == k]) for k in range(len(labels))]
+    # A mean over only the rows that settle h would be biased, so it is NaN.
+    read = table["pixels"].notnull().values if "pixels" in table else True
+    members = [values[(column == k) & read] for k in range(len(labels))]
+    means = [own.mean() if own.size and not angular else np.nan for own in members]
     across = np.add.outer(np.arange(len(labels)), [-0.35, 0.35])
     level = elements.strokes(across, np.column_stack([means, means]), dims, colour=style.INK)
     ends = np.clip([values - reach, values + reach], *_BOUNDS.get(variable, (-np.inf, np.inf)))

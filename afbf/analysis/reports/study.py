@@ -62,7 +62,8 @@ def study_content(table: xr.Dataset, comparison: xr.Dataset | None) -> dict[str,
     in_pixels = [
         row | {n: row[n] / row["pixel_size"] for n in ("scale_min", "scale_max")} for row in rows
     ]
-    counted = f"{len({row['file'] for row in rows})} images, {len(rows)} regions"
+    counted = f"{len({row['file'] for row in rows})} images"
+    counted += f" with {len(rows)} regions" * any(row["outline"] for row in rows)
     if "variogram_hurst" in table:
         counted += f", of which {int(table['variogram_hurst'].count())} were measured"
     return {
@@ -134,7 +135,7 @@ def _per_image(table: xr.Dataset, rows: list[Row], names: list[str], more: Cells
         own["Region"] *= bool(row["outline"])
     for name in names:
         words, units = (table[name].attrs[key] for key in ("long_name", "units"))
-        size = float(abs(table[name]).fillna(0).max())
+        size = float(abs(table[name]).fillna(0).median())
         heading, written = findings.in_units(words, units, size)
         for own, row in zip(cells, rows, strict=True):
             value, error = row[name], row.get(f"{name}_se", math.nan)
