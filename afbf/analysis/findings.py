@@ -17,7 +17,7 @@ _VERDICTS = {
     "approximate": "Approximate fit",
     "undetermined": "h is undetermined",
     "misfit": "The model does not fit",
-    NOT_FITTED: "Measured, with no fit",
+    NOT_FITTED: "h was not fitted",
 }
 
 

@@ -33,14 +33,13 @@ MEASURES = {
     "texture_aspect": ("aspect ratio Str", "1"),
 }
 OF_HURST, ISO = tuple(MEASURES)[:4], tuple(MEASURES)[-3:]
-#: The measures that tables of format 1 lack.
+#: The measures that tables from release 0.2.0 lack.
 MEASUREMENTS = tuple(MEASURES)[6:]
 #: The order in which they are shown: what was measured, and then what was fitted.
 LEADING = (*MEASUREMENTS[:2], "band_anisotropy", "direction", *MEASUREMENTS[2:], *OF_HURST)
 #: The directions of the slopes in degrees, as they end a name. 135° is −45°.
 DIRECTIONS = ("135", "0", "45", "90")
 FAILED, NOT_FITTED = "failed", "not fitted"
-_FORMAT = "2"
 #: All that may be compared or named as primary.
 COMPARABLE = {name: MEASURES[name] for name in LEADING} | {
     "band_direction": MEASURES["direction"],
@@ -122,7 +121,7 @@ def table_of(rows: Sequence[Row], attrs: dict[str, str]) -> xr.Dataset:
     variables["curves"].values = np.array(list(curves), dtype=object)
     cautions = [*attrs.get("input_warning", "").splitlines(), *scales.cautions]
     cautions += band_cautions(rows, scales)
-    attrs = attrs | {"input_warning": "\n".join(cautions), "format": _FORMAT}
+    attrs = attrs | {"input_warning": "\n".join(cautions)}
     labels = [
         row["file"] if row["region"] == WHOLE_IMAGE else f"{row['file']} [{row['region']}]"
         for row in rows
