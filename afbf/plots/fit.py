@@ -214,7 +214,11 @@ def band_rose(fit: xr.Dataset) -> hv.Overlay:
 def look_alike(pair: xr.Dataset, name: str) -> hv.Image:
     """The "region" or what is "simulated" from its fit, on the grey scale of the region."""
     shown = "The region" if pair.attrs["part"] == "whole" else "Its middle"
-    title = f"{shown}, without tilt" if name == "region" else "Simulated from the fit"
+    title = (
+        f"{shown}, without tilt"
+        if name == "region"
+        else f"Simulated from {pair.attrs['drawn_from']}"
+    )
     low, high = pair["region"].quantile([0.002, 0.998]).values
     return elements.image(
         pair[name], title, clim=(low, high) if high > low else None, colorbar=False

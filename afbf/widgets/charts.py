@@ -172,6 +172,9 @@ class _Axes:
         figure = plot.state
         figure.update(name=self._name, tags=[], x_range=self._range(), y_range=self._range())
         figure.js_on_change("tags", CustomJS(code="cb_obj.reset.emit()"))
+        figure.outline_line_color = None
+        for grid in figure.grid:  # The page's colour would bring back one that has none.
+            grid.visible = grid.grid_line_color is not None
         # Unlike the rest of a plot, these two do not take their colours from the page.
         for bar in figure.select(ColorBar):
             bar.update(major_label_text_color=style.INK, title_text_color=style.INK)

@@ -2,7 +2,7 @@
 
 import html
 import io
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
@@ -201,6 +201,10 @@ def findings(cautions: str) -> list[str]:
 def table(rows: Rows) -> str:
     """HTML for rows of text, which scrolls sideways in a narrow window."""
     return f'<div class="table" tabindex="0">{html_table(rows)}</div>' if rows else ""
+
+
+def answer(sentences: Sequence[str]) -> str:
+    return f'<p class="answer" role="status">{html.escape(" ".join(sentences))}</p>'
 
 
 def notices(kind: str, lines: list[str]) -> str:

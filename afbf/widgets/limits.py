@@ -10,6 +10,10 @@ from afbf.simulators.turning_bands.simulator import TurningBands
 from afbf.sweeps import Study
 
 MOST_UPLOAD_BYTES = 128_000_000
+STUDY_SUFFIX = ".afbf"
+#: A saved study's images, and its results. A download reaches the browser as one string in base 64,
+#: and Chromium's strings end at 537 million characters.
+MOST_SAVED_BYTES, MOST_DESCRIPTION_BYTES = 300_000_000, 64_000_000
 LONGEST_SIDE = 1025
 LONGEST_CONDITIONED_SIDE = 257
 MOST_POINTS = 129**3

@@ -213,16 +213,33 @@ class SaveMenu(ReactiveHTML):
             self.answer = [self._complaint(error)]
 
 
-class LeaveGuard(ReactiveHTML):
-    """While `armed`, the browser asks before it closes or reloads the page."""
+class PageWatch(ReactiveHTML):
+    """What only the browser can do for a drop zone, whose CSS class is in `zone`.
 
-    armed = param.Boolean()
+    It counts the files that are still `arriving` there. While there is `unsaved` work, the browser
+    asks before it closes or reloads the page.
+    """
+
+    zone = param.List()
+    arriving = param.Integer()
+    unsaved = param.Boolean()
 
     _template = '<span id="nothing"></span>'
     _scripts: ClassVar = {
         "render": """
-            state.ask ??= (leaving) => { if (data.armed) leaving.preventDefault() }
-            addEventListener("beforeunload", state.ask)
+            state.listening?.abort()
+            const {signal} = state.listening = new AbortController()
+            const ask = (leaving) => { if (data.unsaved || data.arriving) leaving.preventDefault() }
+            addEventListener("beforeunload", ask, {signal})
+            const count = (news) => {
+                const inZone = (own) => own.classList?.contains(data.zone[0])
+                if (!news.composedPath().some(inZone)) return
+                const ended = [5, 6, 8]  // FilePond's statuses for sent, and for failed.
+                const files = news.detail.pond.getFiles()
+                data.arriving = files.filter((file) => !ended.includes(file.status)).length
+            }
+            for (const name of ["initfile", "processfile", "error", "removefile"])
+                addEventListener("FilePond:" + name, count, {signal})
         """,
-        "remove": 'removeEventListener("beforeunload", state.ask)',
+        "remove": "state.listening?.abort()",
     }

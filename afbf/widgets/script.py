@@ -177,9 +177,13 @@ class Script:
                     memory[name] = self._signatures[name], job.values[name]
                 job.publish({})
 
+    @property
+    def body(self) -> str:
+        return "".join(f"{name} = {_source(self._steps[name])}\n" for name in self._shown)
+
     def __str__(self) -> str:
-        body = "\n".join(f"{name} = {_source(self._steps[name])}" for name in self._shown)
+        body = self.body
         imports = [
             line for name, (_, line) in _MODULES.items() if f"{name}(" in body or f"{name}." in body
         ]
-        return "\n".join([*imports, "", body, ""])
+        return "\n".join([*imports, "", body])

@@ -1,12 +1,18 @@
 """The one way in which anything on a page is computed and refreshed."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
+import panel as pn
+
 from afbf.core.errors import AFBFError
-from afbf.widgets.charts import Board
-from afbf.widgets.runner import Outcome, Runner, error_text
+from afbf.widgets import controls
+from afbf.widgets.charts import Board, Chart
+from afbf.widgets.runner import Outcome, Runner, error_text, in_turn
 from afbf.widgets.script import Script, Values
+
+#: A plot narrower than this, in pixels, moves to a line of its own.
+_NARROWEST_PLOT = 230
 
 
 class Section:
@@ -23,6 +29,7 @@ class Section:
         self._runner = Runner(self._show, self._board.main_is_ready)
         self._chart, self._dimmed_with = self._board.chart, self._board.dim_with
         self._drawn: Values = {}
+        self._folds: dict[str, pn.Card] = {}
 
     def _script(self) -> Script:
         raise NotImplementedError
@@ -36,8 +43,43 @@ class Section:
     def _conclude(self, outcome: Outcome, error: str) -> None:
         """Show how the work stands. `error` is the script's, or else that of drawing it."""
 
-    def refresh(self, *, again: bool = False) -> None:
-        """Recompute if the script has changed, or if asked `again`. Otherwise only redraw."""
+    @staticmethod
+    def _plots(*charts: Chart, height: int = 280, share: int = 38) -> pn.Row:
+        """A row of charts, `height` pixels tall or `share` per cent of a taller window."""
+        tall = f"min({share}vh, {0.6 * share:.0f}vw, {2 * height}px)"
+        styles = {"min-height": tall, "flex": f"1 1 {_NARROWEST_PLOT}px", "max-height": "100vw"}
+        for chart in charts:
+            chart.layout.param.update(height=height, styles=styles)
+        return controls.wrapping(*(chart.layout for chart in charts), margin=(0, 6))
+
+    @staticmethod
+    def _beside(large: pn.Row, small: Sequence[Any]) -> pn.Row:
+        large.styles = {**large.styles, "flex": f"3 1 {1.5 * _NARROWEST_PLOT}px"}
+        styles = {"flex": f"2 1 {_NARROWEST_PLOT}px"}
+        return controls.wrapping(
+            large, pn.Column(*small, sizing_mode="stretch_width", styles=styles)
+        )
+
+    def _fold(self, name: str, title: str, charts: Sequence[Chart], *contents: Any) -> pn.Card:
+        """Contents under a heading. Their `charts` are not drawn until it is opened."""
+
+        def turn() -> None:
+            for chart in charts:
+                chart.layout.visible = not card.collapsed
+            if not card.collapsed:
+                card[:] = list(contents)
+                self.refresh()
+
+        card = self._folds[name] = controls.folded(title)
+        card.param.watch(lambda _: in_turn(turn), "collapsed")
+        turn()
+        return card
+
+    def _is_open(self, fold: str) -> bool:
+        return fold in self._folds and not self._folds[fold].collapsed
+
+    def refresh(self, *, again: bool = False, redraw: bool = True) -> None:
+        """Recompute if the script has changed, or if asked `again`. Otherwise only `redraw`."""
         try:
             script = self._script()
             self._scripted(script)
@@ -45,14 +87,16 @@ class Section:
             return self._runner.fail(error_text(error))
         if again or not self._runner.has(script):
             return self._runner.submit(script)
-        self._drawn = {}
-        self._board.forget()
-        return self._runner.show_again()
+        if redraw:
+            self._drawn = {}
+            self._board.forget()
+            self._runner.show_again()
+        return None
 
-    def wait(self) -> Values:
-        """The value of every step, once the work in hand has ended."""
+    def wait(self, until: str = "") -> Values:
+        """The value of every step once the work has ended, unless it failed before step `until`."""
         outcome = self._runner.wait()
-        if outcome.error:
+        if outcome.error and until not in outcome.values:
             raise AFBFError(outcome.error)
         return outcome.values
 

@@ -37,7 +37,7 @@ _PLOT_COLOURS = {
         *("axis-label-text", "major-label-text", "title-text"),
         *("axis-line", "major-tick-line"),
     ),
-    "grid": ("grid-line", "outline-line"),
+    "grid": ("grid-line",),
     "paper": ("border-fill", "background-fill"),
 }
 SERIF = 'Charter, "Iowan Old Style", Georgia, "Liberation Serif", serif'
@@ -74,7 +74,8 @@ ARTICLE = """
 :host {
   display: grid !important; grid-template: "figure controls" auto "rest controls" 1fr
     / minmax(0, 1fr) 290px;
-  gap: 0 22px; padding: 8px 14px 24px; max-width: 1760px !important; margin: 0 auto !important;
+  gap: 0 22px; padding: 8px 14px 24px;
+  width: 100% !important; max-width: 1760px !important; margin: 0 auto !important;
 }
 @media (max-width: 800px) {
   :host { grid-template: "figure" "controls" "rest" / minmax(0, 1fr); padding: 4px 2px; gap: 8px; }
@@ -118,6 +119,7 @@ WIDGET = """
 select.bk-input { appearance: auto !important; background-image: none !important;
   padding-right: 2px !important; }
 :host(.solid) .bk-btn { border-color: var(--afbf-rule); }
+.bk-btn.bk-btn-primary { color: var(--afbf-paper) !important; }
 .bk-btn a { color: inherit; }
 :host(.solid) .bk-btn-group .bk-btn.bk-btn-default.bk-active {
   box-shadow: none; background: var(--afbf-accent); color: var(--afbf-paper); }

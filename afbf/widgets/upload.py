@@ -4,7 +4,12 @@ from collections.abc import Callable
 from pathlib import PureWindowsPath
 from typing import Any
 
-from afbf.widgets.limits import MOST_UPLOAD_BYTES
+from afbf.widgets.limits import (
+    MOST_DESCRIPTION_BYTES,
+    MOST_SAVED_BYTES,
+    MOST_UPLOAD_BYTES,
+    STUDY_SUFFIX,
+)
 from afbf.widgets.panel_compat import ChunkDropper
 
 _CHUNK_BYTES = 4_000_000
@@ -13,15 +18,15 @@ _LONGEST_NAME = 200
 _MOST_UNFINISHED = 4
 _STYLE = """
 .filepond--root { margin-bottom: 0; font-size: 13px; }
-.filepond--root .filepond--panel-root { background-color: var(--afbf-note); }
-.filepond--root .filepond--drop-label { color: var(--afbf-ink); }
+.filepond--root .filepond--panel-root { background-color: var(--afbf-note) !important; }
+.filepond--root .filepond--drop-label { color: var(--afbf-ink) !important; }
 .filepond--credits { display: none; }
 """
 _WITHOUT_LIST = """
 .filepond--root { height: 54px !important; }
 .filepond--list-scroller, .filepond--panel-center, .filepond--panel-bottom { display: none; }
 .filepond--panel-top { height: 54px !important; border-radius: 6px !important; }
-.filepond--root .filepond--drop-label { min-height: 54px; }
+.filepond--root .filepond--drop-label { min-height: 54px; border: 1px dashed; border-radius: 6px; }
 .filepond--drop-label { opacity: 1 !important; visibility: visible !important; }
 .filepond--drop-label { transform: none !important; pointer-events: auto !important; }
 """
@@ -39,6 +44,8 @@ class Upload(ChunkDropper):
         on_file: Callable[[str, bytes], None],
         on_refusal: Callable[[str], None],
         on_removal: Callable[[], None] | None = None,
+        *,
+        takes_studies: bool = False,
         **more: Any,
     ) -> None:
         single = on_removal is not None
@@ -55,6 +62,7 @@ class Upload(ChunkDropper):
             **more,
         )
         self._on_file, self._on_refusal, self._on_removal = on_file, on_refusal, on_removal
+        self._takes_studies = takes_studies
         self._latest: str | None = None
         self._chunks: dict[str, list[bytes]] = {}
 
@@ -75,8 +83,10 @@ class Upload(ChunkDropper):
         if (chunks := self._chunks.get(path)) is None:
             return
         chunks.append(chunk)
-        if sum(map(len, chunks)) > MOST_UPLOAD_BYTES:
+        is_study = self._takes_studies and name.lower().endswith(STUDY_SUFFIX)
+        most = MOST_SAVED_BYTES + MOST_DESCRIPTION_BYTES if is_study else MOST_UPLOAD_BYTES
+        if sum(map(len, chunks)) > most:
             del self._chunks[path]
-            self._on_refusal(f"{name} is over {MOST_UPLOAD_BYTES // 10**6} MB. Crop it first.")
+            self._on_refusal(f"{name} is over {most // 10**6} MB. Crop it first.")
         elif number >= count:
             self._on_file(name, b"".join(self._chunks.pop(path)))

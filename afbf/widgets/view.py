@@ -1,6 +1,5 @@
 """What all views share: a question, its answer and figure, controls, and the rest folded away."""
 
-import html
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import cached_property
@@ -11,17 +10,15 @@ import panel as pn
 from afbf.core.errors import AFBFError
 from afbf.sweeps import result_bytes
 from afbf.widgets import controls, theme
-from afbf.widgets.charts import Chart, dim
+from afbf.widgets.charts import dim
 from afbf.widgets.panel_compat import cell_output
-from afbf.widgets.runner import Outcome, error_text, in_turn
+from afbf.widgets.runner import Outcome, error_text
 from afbf.widgets.script import Script, Values
 from afbf.widgets.section import Section
 from afbf.widgets.settings import Settings
 
 _NO_PRESET = "Choose one…"
 _FIRST_PICTURE_SECONDS = 10
-#: A plot narrower than this, in pixels, moves to a line of its own.
-_NARROWEST_PLOT = 230
 
 
 def themed(*contents: Any, mode: str = "") -> pn.Column:
@@ -64,7 +61,6 @@ class View(Section, pn.viewable.Viewer):
         self._values: Values = {}
         self._dragged: Values = {}
         self._started = False
-        self._folds: dict[str, pn.Card] = {}
         self._rows: dict[str, Any] = {}
         self._downloads: list[pn.widgets.FileDownload] = []
         settings.param.watch(self._on_change, settings.names())
@@ -114,41 +110,6 @@ class View(Section, pn.viewable.Viewer):
     @property
     def code(self) -> str:
         return str(self._script())
-
-    @staticmethod
-    def _plots(*charts: Chart, height: int = 280, share: int = 38) -> pn.Row:
-        """A row of charts, `height` pixels tall or `share` per cent of a taller window."""
-        tall = f"min({share}vh, {0.6 * share:.0f}vw, {2 * height}px)"
-        styles = {"min-height": tall, "flex": f"1 1 {_NARROWEST_PLOT}px", "max-height": "100vw"}
-        for chart in charts:
-            chart.layout.param.update(height=height, styles=styles)
-        return controls.wrapping(*(chart.layout for chart in charts), margin=(0, 6))
-
-    @staticmethod
-    def _beside(large: pn.Row, small: Sequence[Any]) -> pn.Row:
-        large.styles = {**large.styles, "flex": f"3 1 {1.5 * _NARROWEST_PLOT}px"}
-        styles = {"flex": f"2 1 {_NARROWEST_PLOT}px"}
-        return controls.wrapping(
-            large, pn.Column(*small, sizing_mode="stretch_width", styles=styles)
-        )
-
-    def _fold(self, name: str, title: str, charts: Sequence[Chart], *contents: Any) -> pn.Card:
-        """Contents under a heading. Their `charts` are not drawn until it is opened."""
-
-        def turn() -> None:
-            for chart in charts:
-                chart.layout.visible = not card.collapsed
-            if not card.collapsed:
-                card[:] = list(contents)
-                self._on_change()
-
-        card = self._folds[name] = controls.folded(title)
-        card.param.watch(lambda _: in_turn(turn), "collapsed")
-        turn()
-        return card
-
-    def _is_open(self, fold: str) -> bool:
-        return fold in self._folds and not self._folds[fold].collapsed
 
     def _control(self, item: Any) -> Any:
         if not isinstance(item, str):
@@ -213,9 +174,7 @@ class View(Section, pn.viewable.Viewer):
     def _layout(self) -> pn.Column:
         text = controls.text_pane
         self._messages = text(visible=False)
-        self._answer_text = text(
-            '<p class="answer"></p>', margin=(6, 10), css_classes=["afbf-answer"]
-        )
+        self._answer_text = text(controls.answer([]), margin=(6, 10), css_classes=["afbf-answer"])
         self._status = text(css_classes=["afbf-status", "afbf-small"], sizing_mode=None, margin=0)
         self._status.styles = {"position": "absolute", "right": "10px", "top": "-6px"}
         self._code = controls.FoldedCode()
@@ -268,16 +227,16 @@ class View(Section, pn.viewable.Viewer):
     def _start(self) -> None:
         if not self._started:
             self._started = bool(self._layout)
-            self._refresh()
+            self.refresh()
 
     def _on_change(self, *_: Any) -> None:
-        if self._started:
-            self._refresh()
+        self.refresh()
 
-    def _refresh(self, *, again: bool = False) -> None:
-        with suppress(AFBFError):  # The script fails likewise, and says so.
-            self._arrange()
-        self.refresh(again=again)
+    def refresh(self, **how: bool) -> None:
+        if self._started:
+            with suppress(AFBFError):  # The script fails likewise, and says so.
+                self._arrange()
+            super().refresh(**how)
 
     def _scripted(self, script: Script) -> None:
         self._code.show(str(script))
@@ -287,12 +246,12 @@ class View(Section, pn.viewable.Viewer):
         if "result" in values:
             self._values = values
         try:
-            answer = " ".join(self._answer(values))
+            answer = self._answer(values)
             cautions = self._cautions(values) if outcome.finished else []
         except Exception as failure:
-            error, answer, cautions = error or error_text(failure), "", []
+            error, answer, cautions = error or error_text(failure), [], []
         if answer or outcome.finished:
-            self._answer_text.object = f'<p class="answer" role="status">{html.escape(answer)}</p>'
+            self._answer_text.object = controls.answer(answer)
         dim(self._answer_text, not (answer or outcome.finished))
         if outcome.finished or error:
             errors = [] if self._shows_error_itself(outcome) else [error]

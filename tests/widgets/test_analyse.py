@@ -35,6 +35,7 @@ def npy(values):
 def started(*arguments, **values):
     view = widgets.AnalyseView(*arguments, **values)
     view.__panel__()
+    view._folds["model"].collapsed = False
     return view
 
 
@@ -224,11 +225,11 @@ def test_groups_are_set_or_read_without_fitting_again(monkeypatch):
     view = started(dict(zip("abc", fields, strict=True)), estimator="radon", page_shown="study")
     monkeypatch.setattr(afbf.Radon, "fit", None)
     view._files.take("groups.csv", b"file;group\na;x\nb;x\nnobody;y\n")
-    assert "match no file: nobody" in view._study._finding.object
+    assert "match no file: nobody" in view._study._cautions.object
     view._study._assign([2], "group", "<y>")
     assert view.table.group.values.tolist() == ["x", "x", "<y>"]
     assert not view.table.error.any()
-    assert "Mean of &lt;y&gt;" in view._study._finding.object
+    assert "Mean of &lt;y&gt;" in view._study._numbers.object
 
 
 def test_uploads_are_capped_in_number_and_size_and_the_caps_are_stated(monkeypatch):

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from afbf.analysis.explaining import errors, images, simulation
+from afbf.analysis.explaining import errors, images, simulation, studies
 from afbf.analysis.explaining.text import Account, Explanation, number, span
 from afbf.core.checks import brief
 from afbf.core.errors import AFBFError
@@ -19,6 +19,9 @@ from afbf.models.base import Model
 #: Each kind of result, by the variables that tell it from those further down.
 _KINDS: tuple[tuple[tuple[str, ...], Callable[[xr.Dataset], Account]], ...] = (
     (("power_curve",), errors.plan),
+    (("measure", "p_adjusted"), studies.comparison),
+    (("file", "group", "verdict"), studies.table),
+    (("signature", "band_hurst_by_angle"), images.texture),
     (("status", "reason"), errors.sweep),
     (("truth", "bias", "std", "rmse"), errors.prediction),
     (("true_theta",), errors.sheet_study),
@@ -34,6 +37,7 @@ _KINDS: tuple[tuple[tuple[str, ...], Callable[[xr.Dataset], Account]], ...] = (
     (("hurst", "direction", "x", "y"), images.maps),
     (("hurst", "hurst_se"), images.fit),
     (("statistic", "hurst_p_value"), images.isotropy_test),
+    (("band_anisotropy", "band_p_value"), images.anisotropy),
     (("apparent_hurst",), images.signature),
     (("psd_isotropic",), images.psd),
     (("fractal_dimension", "angle_min"), simulation.extremes),

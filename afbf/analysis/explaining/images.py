@@ -8,32 +8,48 @@ import xarray as xr
 from afbf.analysis import findings
 from afbf.analysis.explaining.text import Account, number, place, span, with_interval
 from afbf.analysis.findings import p_value
+from afbf.analysis.measurement import fit_rows, summarised
 from afbf.analysis.statistics import LEVEL
-from afbf.estimators.base import UNSETTLED
 from afbf.estimators.summary import is_settled
+
+_SLOPES = {"spectrum": "band_hurst_by_angle", "variogram": "variogram_hurst_by_angle"}
+_INTERVALS = "Each ± is half of a 95 % interval."
 
 
 def _scalars(result: xr.Dataset) -> dict:
     return {name: own.item() for name, own in result.variables.items() if not own.ndim}
 
 
+def _answer(summary: xr.Dataset) -> list[str]:
+    return [findings.answer(fit_rows(summary, "", None)[0])]
+
+
+def texture(result: xr.Dataset) -> Account:
+    rows = [
+        {"θ": place(own["angle"])}
+        | {
+            f"h from the {source}": with_interval(own[name], own[f"{name}_se"])
+            for source, name in _SLOPES.items()
+        }
+        for own in (result.isel(angle=k) for k in range(result.sizes["angle"]))
+    ]
+    return [*_answer(summarised(result, texture=result)), _INTERVALS], rows
+
+
 def fit(result: xr.Dataset) -> Account:
-    row, hurst = _scalars(result), result["hurst"]
-    sentences = [f"{findings.verdict(row)}."]
-    if row.get("verdict") in UNSETTLED:
-        return sentences, []
-    rows = []
-    if hurst.ndim:
+    hurst, rows = result["hurst"], []
+    if hurst.ndim and is_settled(result):
         dim = hurst.dims[0]
         rows = [
             {"θ" if dim == "angle" else "Direction": place(own[dim])}
             | {"h, with 95 % interval": with_interval(own["hurst"], own["hurst_se"])}
             for own in (result.isel({dim: k}) for k in range(hurst.size))
         ]
-        sentences.append(f"h is {span(hurst)}.")
-    else:
-        sentences.append(f"h = {with_interval(hurst, result['hurst_se'])} (95 % interval).")
-    return sentences, rows
+    return _answer(summarised(result)), rows
+
+
+def anisotropy(result: xr.Dataset) -> Account:
+    return [findings.direction(_scalars(result), "") or "No direction could be measured."], []
 
 
 def sheet_axes(result: xr.Dataset) -> Account:

@@ -17,7 +17,7 @@ Rows = list[dict[str, str]]
 Account = tuple[list[str], Rows]
 
 NOT_DETERMINED = "not determined"
-_MOST_ROWS = 14
+_MOST_ROWS = 18
 
 
 class Explanation(str):

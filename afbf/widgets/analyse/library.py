@@ -79,6 +79,11 @@ class Library:
         if self.shown not in self.images:
             self.shown = next(iter(self.images), "")
 
+    def clear(self) -> None:
+        self.remove(list(self.images))
+        self.forget_masks()
+        self.groups = []
+
     def image_term(self, options: dict[str, Any]) -> Any:
         """The step of a script that gives the image on show."""
         source = self.images[self.shown]

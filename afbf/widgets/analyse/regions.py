@@ -14,7 +14,7 @@ from afbf.analysis.region_forms import regions_from_text, regions_in, regions_js
 from afbf.analysis.regions import Region, drawn_region
 from afbf.analysis.study import regions_by_file
 from afbf.core.errors import AFBFError
-from afbf.widgets import controls
+from afbf.widgets import controls, theme
 from afbf.widgets.analyse.library import Library
 from afbf.widgets.analyse.settings import AnalyseSettings
 from afbf.widgets.panel_compat import labelled
@@ -47,14 +47,13 @@ class RegionEditor:
         self.streams[1].add_subscriber(self._lasso_drawn)
         self._menu = controls.select("Region", [], self._chosen)
         self._own = pn.widgets.Checkbox(
-            **labelled("Draw for this image only"), value=True, margin=(3, 10)
+            **labelled("Draw for this image only"), value=True, **controls.WIDE
         )
         self._text = pn.widgets.TextAreaInput(
             **labelled("Regions, in pixels"),
             placeholder="name: top bottom left right",
             rows=3,
-            sizing_mode="stretch_width",
-            margin=(3, 0, 3, 10),
+            **controls.WIDE,
         )
         self._text.param.watch(self._typed, "value")
 
@@ -82,9 +81,9 @@ class RegionEditor:
         shape = {"box": region.box, "polygon": region.polygon, "file": region.file}
         return Call("afbf.analysis.Region", region.name, **shape)
 
-    def controls(self) -> list[Any]:
+    def controls(self, reset: Any) -> list[Any]:
         save = controls.download("Save regions", "afbf-regions.json", self._saved)
-        save.param.update(disabled=False, margin=(4, 0, 4, 10))
+        save.param.update(disabled=False, margin=(4, 10))
         tip = "Drag on the image to redraw the region on show, or choose to draw another."
         load = (
             "Load ImageJ's .roi or RoiSet.zip, QuPath's GeoJSON, a mask image, saved regions, or "
@@ -95,11 +94,13 @@ class RegionEditor:
             controls.with_tooltip(self._menu, tip),
             self._own,
             controls.folded(
-                "Type, save or load regions",
+                "Type, load or clear regions",
                 controls.with_tooltip(self._text, self._settings.param["regions"].doc or ""),
                 save,
                 controls.text_pane(load),
                 zone,
+                reset,
+                stylesheet=theme.AMONG_CONTROLS,
             ),
         ]
 

@@ -129,6 +129,9 @@ class AnalyseSettings(settings.Settings):
     fit_all = param.Boolean(
         True, label="Fit h in every image", doc="Without the fits, the measurements come sooner."
     )
+    thumbnails = param.Boolean(
+        True, label="Show the images in reports", doc="Leave them out of a report that you share."
+    )
     primary = settings.choice(
         "",
         {"None": ""} | {MEASURES[name][0]: name for name in LEADING},

@@ -3,6 +3,7 @@
 import html
 import json
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -11,6 +12,7 @@ import numpy as np
 import panel as pn
 import xarray as xr
 
+import afbf
 from afbf.analysis import findings
 from afbf.analysis.look_alike import look_alike
 from afbf.analysis.measurement import fit_rows, summarised, texture_of
@@ -20,14 +22,15 @@ from afbf.analysis.reports import report_html
 from afbf.analysis.spectra import periodogram
 from afbf.analysis.table import record
 from afbf.core.errors import AFBFError
-from afbf.estimators.base import UNSETTLED
 from afbf.io.tables import Row, csv_text
 from afbf.plots import fit_spectra
 from afbf.widgets import controls
 from afbf.widgets.analyse.figures import Figures
 from afbf.widgets.analyse.files import FileControls
+from afbf.widgets.analyse.fits import StudyFits
 from afbf.widgets.analyse.library import Library
 from afbf.widgets.analyse.regions import RegionEditor
+from afbf.widgets.analyse.saved import SavedStudy
 from afbf.widgets.analyse.settings import (
     EXAMPLES,
     FILE_OPTIONS,
@@ -44,11 +47,7 @@ from afbf.widgets.script import Call, Name, Script, Values, Written
 from afbf.widgets.view import View
 
 _EXAMPLE = "Simulated example"
-_VERDICT_COLOURS = {
-    "good": ("#e6f5ef", "#009e73"),
-    "approximate": ("#fff6e0", "#e69f00"),
-    "unsettled": ("#fdecea", "#d55e00"),
-}
+_VERDICT_KINDS = {"good": "good", "approximate": "warning"}
 
 
 class AnalyseView(View):
@@ -65,21 +64,22 @@ class AnalyseView(View):
     """
 
     key, title = "analyse", "Analyse"
-    introduction = (
-        "Drop images or height maps on the left to measure their smoothness h in each direction. "
-        "<b>Drag on the image</b> to choose a region."
-    )
+    question = "How rough is my image in each direction, and do my groups differ?"
+    introduction = "Drop in images or height maps. Drag on an image to choose a region."
+    formula = "power ∝ wavelength<sup>2<i>h</i>(<i>θ</i>) + 2</sup>"
+    source = "Measured as a slope, then fitted by Whittle's likelihood. Bonami and Estrade (2003)."
     settings: AnalyseSettings
 
     def __init__(self, image: Any = None, **values: Any) -> None:
         super().__init__(AnalyseSettings(), **values)
         self._library = Library(image)
-        self._files = FileControls(self.settings, self._library, self._refresh, self._remove_files)
-        complain = self._files.complain
-        self._regions = RegionEditor(
-            self.settings, self._library, self._image_on_show, self._refresh, complain
+        s, library = self.settings, self._library
+        self._files = files = FileControls(
+            s, library, self.refresh, self._remove_files, self._save, self._reopen
         )
-        self._study = StudyPage(self._library, self._refresh, self._open_row, complain)
+        self._regions = RegionEditor(s, library, self._image_on_show, self.refresh, files.complain)
+        self._study = StudyPage(s, library, self.refresh, self._open_row, files.complain)
+        self._fits = StudyFits(s, library, self._regions, files, self._study.follow)
         self._pages: dict[str, tuple[Any, list[Chart]]] = {}
 
     @property
@@ -91,10 +91,9 @@ class AnalyseView(View):
         if self.settings.region:
             self._runner.wait()
             self._pin_outline()
-        self._follow_study()
-        self._study.wait()
-        assert self._study.table is not None
-        return self._study.table
+        self._fits.refresh()
+        self._study.follow(self._fits.wait()["fits"])
+        return self._study.wait(until="table")["table"]
 
     def _script(self) -> Script:
         s, script = self.settings, Script()
@@ -123,37 +122,58 @@ class AnalyseView(View):
         estimator = script.add("estimator", s.estimator_call())
         fit = script.add("result", Call("afbf.estimate", part, estimator))
         summary = script.add("summary", Call(summarised, fit, image, part, texture), shown=False)
-        script.add("look_alike", Call(look_alike, part, fit), shown=False)
+        if self._is_open("model"):
+            script.add("look_alike", Call(look_alike, part, fit), shown=False)
         script.add("periodogram", Call(periodogram, part, summary), shown=False)
         local = Call("afbf.local_maps", part, Call("afbf.Whittle", 4, **s.whittle_options()))
         mapped = s.maps or s.page_shown == "maps"
         script.add("maps", local if mapped else None, shown=mapped)
         return script
 
-    def _refresh(self, *, again: bool = False) -> None:
-        s, library = self.settings, self._library
+    def refresh(self, **how: bool) -> None:
         if not self._started:
             return
         self._turn_page()
         self._files.show()
-        try:
+        with suppress(AFBFError):  # The script fails likewise, and says so.
             self._regions.show()
-            if s.page_shown == "study" and library.images:
-                self._follow_study()
-        except AFBFError as error:  # The script fails likewise, and says so on the other pages.
-            self._study.fail(str(error))
-        if not library.images:
+        if not self._library.images:
+            self._fits.close()
             self._study.close()
-        super()._refresh(again=again)
+        elif self.settings.page_shown == "study":
+            self._fits.refresh()
+        super().refresh(**how)
 
-    def _follow_study(self) -> None:
-        if self.settings.region:
-            raise AFBFError("The link's region is waiting for its image to open.")
-        regions = list(map(self._regions.term, self._regions.everything()))
-        s = self.settings
-        options = {"regions": regions or None, "read": s.file_options() or None}
-        options |= {} if s.fit_all else {"fit": False}
-        self._study.follow(s.estimator_call(), options, s.comparison_options())
+    def _save(self) -> bytes:
+        library = self._library
+        images = {name: own.value for name, own in library.images.items()}
+        parts = self.settings.to_query(), library.groups, library.masks, self._fits.results()
+        return SavedStudy(images, *parts).to_bytes(self._study.csv())
+
+    def _reopen(self, study: SavedStudy) -> None:
+        checked, library = AnalyseSettings(), self._library
+        for name, text in study.settings.items():
+            checked.set_from_text(name, text)
+        # Nothing is computed until the saved results are in place.
+        started, self._started = self._started, False
+        try:
+            library.clear()
+            for name, content in study.images.items():
+                library.add(name, content)
+            library.groups, library.masks = study.groups, study.masks
+            library.shown, self._files.complaints = next(iter(library.images)), []
+            self.settings.param.update({name: getattr(checked, name) for name in checked.names()})
+            self._fits.close()
+            if study.afbf_version == afbf.__version__:
+                self._fits.take(study.results)
+            elif study.results:
+                library.cautions.append(
+                    f"This study was saved by afbf {study.afbf_version}, so its results are "
+                    "computed anew. The old ones are in its table.csv: unzip the file."
+                )
+        finally:
+            self._started = started
+        self.refresh()
 
     def _on_change(self, *events: Any) -> None:
         names = {event.name for event in events}
@@ -173,8 +193,8 @@ class AnalyseView(View):
         return self._runner.latest.values.get("image")
 
     def _remove_files(self) -> None:
-        self._library.remove(list(self._library.images))
-        self._library.groups, self._files.complaints = [], []
+        self._library.clear()
+        self._files.complaints = []
         defaults = {
             name: type(self.settings).param[name].default for name in (*FILE_OPTIONS, *SCALES)
         }
@@ -189,12 +209,12 @@ class AnalyseView(View):
             "Whole image, all scales",
             lambda: self._regions.clear(shortest=0, longest=0, scale_units="pixel"),
         )
+        estimator = (*self.settings.controls("estimator"), "shape", "sectors", "rotation")
         return [
-            *(self._files.layout, "example"),
-            *self._regions.controls(),
-            controls.with_tooltip(reset, "Clears every region and the range of scales."),
-            *("level", "window", "psd", "maps", *STUDY_OPTIONS),
-            *(*self.settings.controls("estimator"), "shape", "sectors", "rotation", "harmonics"),
+            *(self._files.layout, "example", "psd", "maps", *STUDY_OPTIONS),
+            *self._regions.controls(reset),
+            self._folded("Display and reports", "level", "window", "thumbnails"),
+            self._folded("Estimator", *estimator, "harmonics"),
             self._folded("Scales", *SCALES),
             self._folded("Instrument", "pixels", "noise", *instrument_terms()),
             self._folded("File options", *FILE_OPTIONS),
@@ -205,8 +225,10 @@ class AnalyseView(View):
 
     def _top(self) -> Sequence[Any]:
         # Its height is fixed, so that the plots stay where they are whatever it says.
-        self._verdict = controls.text_pane(height=96, css_classes=["afbf-report"])
-        self._page_menu = pn.widgets.RadioButtonGroup(options=PAGES, margin=(2, 10))
+        self._verdict = controls.text_pane(_box(""), css_classes=["afbf-report"])
+        self._page_menu = pn.widgets.RadioButtonGroup(
+            options=PAGES, margin=(6, 10), **controls.LOOK
+        )
         self._page_menu.param.watch(lambda e: self.settings.set(page_shown=e.new), "value")
         return [self._page_menu, self._verdict]
 
@@ -215,11 +237,9 @@ class AnalyseView(View):
         scales = hv.streams.BoundsX(transient=True)
         scales.add_subscriber(self._scales_chosen)
         picture = chart("image", draw.picture, "image", "region", streams=self._regions.streams)
-        pair = [
-            chart(n, partial(draw.look_alike, n), "look_alike") for n in ("region", "simulated")
-        ]
-        polar = [
-            chart("hurst", draw.hurst, "summary", "truth"),
+        polar = chart("hurst", draw.hurst, "summary", "truth")
+        model = [
+            *(chart(n, partial(draw.look_alike, n), "look_alike") for n in ("region", "simulated")),
             chart("weight", draw.weight, "summary", "texture"),
         ]
         spectra = [
@@ -233,18 +253,21 @@ class AnalyseView(View):
             for name in ("hurst", "direction")
         ]
         maps[0].say("Fitting each window…")
-        small = [self._plots(*row, height=240, share=33) for row in (pair, polar)]
-        large = self._plots(picture, height=480, share=66)
-        first = self._beside(large, small)
-        large.styles = large.styles | {"flex": "2.3 1 0"}
+        large, small = (
+            self._plots(picture, height=440, share=62),
+            self._plots(polar, height=320, share=45),
+        )
+        fold = self._fold(
+            "model", "Does the model look like the image?", model, self._plots(*model)
+        )
         rows = [
             self._plots(*spectra[k : k + 2], height=h, share=h // 8)
             for k, h in ((0, 330), (2, 260))
         ]
         self._no_study = controls.text_pane("Drop several images to compare them here.")
-        self._study_layout = self._study.layout(self._plots)
+        self._study_layout = self._study.layout(self._fits.controls.layout)
         self._pages = {
-            "image": (first, [picture, *pair, *polar]),
+            "image": (controls.column(self._beside(large, [small]), fold), [picture, polar]),
             "spectra": (controls.column(*rows), spectra),
             "maps": (self._plots(*maps, height=480, share=66), maps),
             "study": (controls.column(self._no_study, self._study_layout), []),
@@ -331,7 +354,9 @@ class AnalyseView(View):
         def page() -> bytes:
             title = f"Texture of {self._name()}"
             fit = self._download(self._values | {"maps": None})
-            return report_html(fit, title=title, image=self._values["image"]).encode()
+            return report_html(
+                fit, title=title, image=self._values["image"], thumbnails=self.settings.thumbnails
+            ).encode()
 
         return [
             ("Download table (CSV)", "afbf-estimates.csv", table),
@@ -342,24 +367,22 @@ class AnalyseView(View):
         """Stop any work and let go of the images."""
         super().close()
         self._study.close()
-        self._library.remove(list(self._library.images))
+        self._fits.close()
+        self._library.clear()
 
 
-def _box(content: str, style: str = "") -> str:
-    return f'<div style="height:96px;overflow-y:auto;box-sizing:border-box;{style}">{content}</div>'
+def _box(content: str, kind: str = "") -> str:
+    style = "height:7.4em;overflow-y:auto;margin:0;line-height:1.3"
+    return f'<div class="afbf-{kind or "box"}" tabindex="0" style="{style}">{content}</div>'
 
 
 def _verdict_box(row: Row, warning: str) -> str:
     """The measurements, the verdict with its numbers, and the first reason for any doubt."""
-    unsettled = row["verdict"] in UNSETTLED
-    background, edge = _VERDICT_COLOURS["unsettled" if unsettled else row["verdict"]]
     first, *others = warning.splitlines() or [""]
     first += f" ({len(others)} more below the plots.)" * bool(others)
     numbers = html.escape(findings.supported_numbers(row))
     measured = findings.measured(row)
     measured = f"<b>Measured.</b> {html.escape(measured)}<br>" * bool(measured)
-    reason = f'<div style="font-size:12px;line-height:1.25">{html.escape(first)}</div>'
-    return _box(
-        f"{measured}<b>{findings.verdict(row)}.</b> {numbers}{reason}",
-        f"background:{background};border-left:4px solid {edge};padding:3px 10px;line-height:1.3",
-    )
+    reason = f'<div style="font-size:12px">{html.escape(first)}</div>'
+    text = f"{measured}<b>{findings.verdict(row)}.</b> {numbers}{reason}"
+    return _box(text, _VERDICT_KINDS.get(row["verdict"], "note"))

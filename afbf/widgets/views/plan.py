@@ -124,7 +124,7 @@ class PlanView(View):
 
     def _take(self, name: str | None = None, content: bytes = b"") -> None:
         self._pilot = None if name is None else Given(content, repr(name))
-        self._refresh()
+        self.refresh()
 
     def _sidebar(self) -> Sequence[Any]:
         self._rows["upload"] = Upload(self._take, self._runner.fail, self._take)

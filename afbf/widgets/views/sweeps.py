@@ -120,7 +120,7 @@ class SweepView(View):
             query = text.write_query(text.plain("", read()))
             self._opened = None
             if (query, sampled) == (self.settings.study, self.settings.sampled):
-                self._refresh(again=True)
+                self.refresh(again=True)
             self.settings.set(study=query, sampled=sampled)
         except Exception as error:
             self._runner.fail(error_text(error))
@@ -133,7 +133,7 @@ class SweepView(View):
         if not storage.is_netcdf(content):
             return self._load(partial(text.read_toml, content), sampled=False)
         self._opened = Call("afbf.sweeps.open_result", Given(content, repr(name)))
-        return self._refresh()
+        return self.refresh()
 
     def _edited(self, event: Any) -> None:
         self._editor.value_input = event.new

@@ -33,7 +33,7 @@ class CellInspector(Section):
         Unless `active` it stops, and dims what is on show.
         """
         self._run, self._active = run, active
-        self.refresh()
+        self.refresh(redraw=False)
 
     def _script(self) -> Script:
         s, run, script = self._settings, self._run, Script()

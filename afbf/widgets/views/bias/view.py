@@ -95,7 +95,7 @@ class BiasView(View):
     def _run(self) -> None:
         self._inspector.follow(None, active=False)  # It would hold up the run.
         if self.settings.sampled:
-            self._refresh(again=True)
+            self.refresh(again=True)
         else:
             self.settings.set(sampled=True)
 
