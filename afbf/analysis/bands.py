@@ -9,7 +9,7 @@ import numpy as np
 
 from afbf.core.grids import Array
 from afbf.core.lengths import in_metres, length_unit
-from afbf.estimators.descriptive.cells import NARROWEST_BAND, default_band
+from afbf.estimators.descriptive.cells import BAND, NARROWEST_BAND, default_band
 from afbf.estimators.descriptive.measure import Measure
 from afbf.io.tables import Row
 
@@ -71,8 +71,8 @@ def _is_one_band(rows: Sequence[Row], scales: Scales) -> bool:
 def common_band(given: Measure, rows: Sequence[Row]) -> Measure | None:
     """Settings that measure all these rows alike, if `given` did not and there are any.
 
-    They go by the largest pixel and the smallest region, but for regions that hold no band at all.
-    A band that the user chose is kept.
+    They go by the largest pixel and the smallest region. A few regions that lack even the default
+    band's first octave do not move it for the rest. A band that the user chose is kept.
     """
     scales = Scales.of(rows)
     if _is_one_band(rows, scales):
@@ -91,10 +91,12 @@ def common_band(given: Measure, rows: Sequence[Row]) -> Measure | None:
             / (in_metres(given.units) or in_metres(units) or 1),
         )
     limits = scales.lengths(rows, "scale_limit")
-    ample = limits[limits >= NARROWEST_BAND * 2 * pixel]
-    if len(ample) <= np.count_nonzero(~np.isnan(limits)) / 2:
+    limits = np.sort(limits[~np.isnan(limits)])
+    longest = limits[limits >= min(2 * BAND[0] * pixel, limits[len(limits) // 2])][0]
+    band = default_band(pixel, float(longest))
+    if band[1] < NARROWEST_BAND * band[0]:
         return None
-    return replace(given, scales=default_band(pixel, float(ample.min())), units=units, pixel=pixel)
+    return replace(given, scales=band, units=units, pixel=pixel)
 
 
 def band_cautions(rows: Sequence[Row], scales: Scales) -> list[str]:

@@ -115,6 +115,13 @@ def test_the_smallest_region_sets_the_band_and_the_fits_stay(folder):
     assert table.hurst_mean_as_fitted[0] == pytest.approx(fitted)
 
 
+def test_one_tiny_image_does_not_take_the_band_from_the_rest():
+    image = afbf.simulate(afbf.isotropic(0.5), 64, seed=1).values
+    table = afbf.analyse([image, image.T, image[:20, :20]], fit=False)
+    assert table.band_scale_max.values == pytest.approx([16, 16, 5])
+    assert "not all measured over the same wavelengths" in table.attrs["warning"]
+
+
 def test_an_image_that_cannot_be_fitted_keeps_its_measurements(folder):
     table = afbf.analyse(folder / "scan8.npy", afbf.Radon(dilations=(1, 64)))
     assert (table.verdict.item(), bool(table.error.item())) == ("failed", True)
