@@ -9,7 +9,8 @@ from harness import heading, row, run_parts
 import afbf
 from afbf import Instrument
 from afbf.core.rasters import Raster
-from afbf.estimators.anisotropy import band_anisotropy
+from afbf.estimators.descriptive.anisotropy import band_anisotropy
+from afbf.estimators.preparing.prepared import prepare
 
 warnings.simplefilter("ignore", afbf.AFBFWarning)
 
@@ -82,7 +83,7 @@ def speed():
     for name, work in {
         "Noise": lambda: afbf.simulate(model, 513, instrument=Instrument(noise=0.3)),
         "Blur and noise": lambda: afbf.simulate(model, 513, instrument=Instrument(blur=1, noise=1)),
-        "anisotropy": lambda: band_anisotropy(raster),
+        "anisotropy": lambda: band_anisotropy(prepare(raster.cropped())),
     }.items():
         times = []
         for _ in range(8):

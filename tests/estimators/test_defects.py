@@ -12,9 +12,10 @@ from skimage import data
 
 import afbf
 from afbf.core.rasters import Raster
-from afbf.estimators.anisotropy import band_anisotropy
+from afbf.estimators.descriptive.anisotropy import band_anisotropy
 from afbf.estimators.preparing.defects import without_defects
 from afbf.estimators.preparing.periodogram import laplacian
+from afbf.estimators.preparing.prepared import prepare
 from afbf.estimators.stacks import estimate_quietly
 
 SIDE, HURST = 200, 0.3
@@ -87,7 +88,7 @@ def test_a_smooth_valley_is_no_streak(field):
 def test_the_edges_of_a_picture_count_towards_its_direction():
     raster = Raster(data.coins().astype(float), (1, 1))
     assert without_defects(laplacian(raster.values))[1] > 100
-    plain, kept = (band_anisotropy(raster, keep_defects=keep) for keep in (False, True))
+    plain, kept = (band_anisotropy(prepare(raster, outliers=mask)) for mask in (False, True))
     assert plain["band_anisotropy"] == kept["band_anisotropy"]
 
 

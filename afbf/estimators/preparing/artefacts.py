@@ -37,7 +37,10 @@ def peaks_of(power: Array, shortest: float = 1.0) -> list[tuple[int, int]]:
     """
     rows, columns = power.shape
     logarithm = np.log(np.maximum(power, 1e-30 * power.max()), dtype=np.float32)
-    excess = logarithm - ndimage.uniform_filter(logarithm, 9, mode=("wrap", "mirror"))
+    # Beyond its first and last columns, the half plane goes on as its own reflection in the origin.
+    opposite = np.roll(logarithm[::-1], 1, axis=0)
+    wider = np.hstack([opposite[:, 4:0:-1], logarithm, opposite[:, -2:-6:-1]])
+    excess = logarithm - ndimage.uniform_filter(wider, 9, mode="wrap")[:, 4:-4]
     j, i = np.nonzero(excess > np.log(_PEAK))
     strongest = np.argsort(-excess[j, i])[:2000]
     j, i = (j[strongest] + rows // 2) % rows - rows // 2, i[strongest]
@@ -130,9 +133,11 @@ def line_contrast(power: Array, window: Window, axis: int, shortest: int = 2) ->
     else:
         on_axis, near = power[0, across], power[beside, across]
     groups = len(across) // group
-    ratio = np.mean(
-        on_axis.reshape(groups, -1).mean(1) / (near.reshape(groups, -1).mean(1) + 1e-300)
-    )
+    on_axis = on_axis.reshape(groups, -1).mean(1)
+    sides = near.reshape(groups, group, 2, -1).mean((1, 3)) + 1e-300
+    if (ratio := np.mean(on_axis / sides.mean(1))) < 1:
+        # The edge of a cone is below one side only, and a levelled strip below both.
+        ratio = min(np.mean(on_axis[:, None] / sides, axis=0).max(), 1)
     if _LEVELLED_RATIO < ratio < 1:
         return 0.0
     modes = len(across) * window.modes_per_cell / (1 + 1 / len(beside))

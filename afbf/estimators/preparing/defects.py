@@ -17,8 +17,8 @@ _PART_OF_IT = 3.0
 _MENDED = 4.0
 #: Interpolating more than this share of the pixels would smooth the image measurably.
 _MOST_MENDED = 0.015
-#: A streak too faint for any one pixel shows in the sum over two blocks of this many along it.
-_BLOCK = 8
+#: A streak too faint for any one pixel shows in the sum over 16 along it, made by doubling.
+_DOUBLINGS = (1, 2, 4, 8)
 #: An abrupt streak has the opposite sign on the next line: as large at a seam, and half as large
 #: at a scar. A valley between grains has less than this share, and belongs to the surface.
 _ABRUPT = 1 / 3
@@ -46,8 +46,10 @@ def without_defects(filtered: Array) -> tuple[Array, int]:
         filtered, count = _lone_spikes_mended(filtered, deviation)
         clear, found = _outliers(filtered, deviation)
         count += clear
-    count += _mark_streaks(filtered, found)
-    count += _mark_streaks(filtered.T, found.T)
+    # Without its specks of dust, each of which would be the middle of a streak.
+    rest = filtered.astype(np.float32)
+    rest[found] = 0
+    count += _mark_streaks(rest, found, 0) + _mark_streaks(rest, found, 1)
     return (_masked_whole(filtered, found) if found.any() else filtered), count
 
 
@@ -66,8 +68,15 @@ def stand_apart(before: Array, after: Array) -> bool:
     return bool(is_light and masked_share(before, after) <= MOST_MASKED)
 
 
+def _lattice(shape: tuple[int, ...]) -> tuple[Array, ...]:
+    """The indices of a sample that a flip or a transposition leaves the same."""
+    step = int(np.sqrt(np.prod(shape) / _SAMPLE)) | 1
+    halves = (np.arange(0, (n + 1) // 2, step) for n in shape)
+    return np.ix_(*(np.union1d(half, n - 1 - half) for half, n in zip(halves, shape, strict=True)))
+
+
 def _sample(values: Array) -> Array:
-    return values.flat[:: max(1, values.size // _SAMPLE) | 1]
+    return values[_lattice(values.shape)].ravel() if values.ndim > 1 else values
 
 
 def _deviation(values: Array) -> float:
@@ -107,26 +116,23 @@ def _lone_spikes_mended(filtered: Array, deviation: float) -> tuple[Array, int]:
     return mended[1:-1, 1:-1], int(alone.sum())
 
 
-def _mark_streaks(filtered: Array, found: Array) -> int:
-    """Add the streaks along the rows to `found`, and count the pixels of the clear ones.
+def _mark_streaks(filtered: Array, found: Array, axis: int) -> int:
+    """Add the streaks along an axis to `found`, and count the pixels of the clear ones.
 
-    Their deviation is that of the same sums, so noise that all the rows share is no defect.
+    Their deviation is that of the same sums, so noise that all the lines share is no defect.
     """
-    width = filtered.shape[1] // _BLOCK * _BLOCK
-    blocks = np.einsum("ijk->ij", filtered[:, :width].reshape(len(filtered), -1, _BLOCK))
-    if found.any():
-        # Otherwise each speck of dust would be the middle of a streak.
-        rows, columns = np.nonzero(found[:, :width])
-        np.subtract.at(blocks, (rows, columns // _BLOCK), filtered[rows, columns])
-    sums = blocks[:, 1:] + blocks[:, :-1]
+    sums, found = np.moveaxis(filtered, axis, 1), np.moveaxis(found, axis, 1)
+    for reach in _DOUBLINGS:
+        sums = sums[:, reach:] + sums[:, :-reach]
     if not _has_outliers(sums, deviation := _deviation(sums)):
         return 0
     beside = np.pad(sums, ((1, 1), (0, 0)))
     abrupt = np.fmin(beside[2:] * sums, beside[:-2] * sums) < -_ABRUPT * sums**2
-    count, pairs = _outliers(sums * abrupt, deviation)
-    pairs = np.pad(pairs, ((0, 0), (1, 1)))
-    found[:, :width] |= np.repeat(pairs[:, 1:] | pairs[:, :-1], _BLOCK, axis=1)
-    return _BLOCK * count
+    count, streaks = _outliers(sums * abrupt, deviation)
+    for reach in _DOUBLINGS:
+        streaks = np.pad(streaks, ((0, 0), (0, reach))) | np.pad(streaks, ((0, 0), (reach, 0)))
+    found |= streaks
+    return count
 
 
 def _masked_whole(filtered: Array, found: Array) -> Array:
@@ -135,7 +141,7 @@ def _masked_whole(filtered: Array, found: Array) -> Array:
     Pixels are handled by their flat indices, so that the work follows the size of the mask.
     """
     margin = len(_SMOOTHING) // 2
-    values = np.pad(filtered, margin, constant_values=np.nan)
+    values = np.ascontiguousarray(np.pad(filtered, margin, constant_values=np.nan))
     flat, width = values.ravel(), values.shape[1]
 
     def offsets(reach: int) -> Array:
@@ -154,7 +160,7 @@ def _masked_whole(filtered: Array, found: Array) -> Array:
 
     masked = around(np.flatnonzero(np.pad(found, margin)))
     flat[masked] = np.nan
-    sample = np.arange(0, flat.size, max(1, flat.size // _SAMPLE) | 1)
+    sample = np.ravel_multi_index(_lattice(values.shape), values.shape).ravel()
     deviation = _deviation(smoothed(sample[~np.isnan(flat[sample])]))
     for _ in range(_MOST_GROWTH):
         edge = around(masked)

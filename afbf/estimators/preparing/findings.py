@@ -98,6 +98,7 @@ def tails(filtered: Array, valid: Array) -> float:
         if len(size) >= _AMPLE_SAMPLE:
             median, high = np.quantile(size, [0.5, 0.99])
             ratios.append(float(high / median) * 0.6745 / 2.576)
-        for _ in range(2):
-            values = (values[:-3:2] + 3 * (values[1:-2:2] + values[2:-1:2]) + values[3::2]).T
+        for _ in range(values.ndim):
+            halved = values[:-3:2] + 3 * (values[1:-2:2] + values[2:-1:2]) + values[3::2]
+            values = np.moveaxis(halved, 0, -1)
     return sorted([1.0, 1.0, *ratios])[-2]

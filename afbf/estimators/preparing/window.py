@@ -43,7 +43,7 @@ def tukey(n: int) -> Array:
     return fade(2 * from_edge / (_TAPERED_SHARE * n))
 
 
-def _mask_weights(valid: Array, tile: tuple[int, ...]) -> Array:
+def mask_weights(valid: Array, tile: tuple[int, ...]) -> Array:
     """Weights that fade towards the edge of a region but not around scattered missing pixels."""
     reach = max(3, int(_TAPERED_SHARE * min(tile)) | 1)
     cover = ndimage.uniform_filter(valid.astype(np.float32), reach, mode="nearest")
@@ -57,21 +57,23 @@ class Window:
 
     `energy` is Σ w². `overlap` is the autocorrelation of w over `energy`, summed over the tiles,
     on a torus of twice the FFT's size. A cell of the periodogram holds `modes_per_cell`
-    independent complex modes.
+    independent complex modes. A `whole` window has no mask.
     """
 
     weights: list[Array]
     energy: float
     overlap: Array
     modes_per_cell: float
+    whole: bool
 
     @classmethod
-    def of(cls, weights: list[Array], copies: int = 1) -> "Window":
+    def of(cls, weights: list[Array], copies: int = 1, *, whole: bool = False) -> "Window":
         size = padded(weights[0].shape)
         power = sum(np.abs(fft.rfft2(w, [2 * n for n in size])) ** 2 for w in weights if w.any())
         overlap = fft.irfft2(power) * copies
         energy, fourth = float(overlap[0, 0]), copies * sum(np.square(w * w).sum() for w in weights)
-        return cls(weights * copies, energy, overlap / energy, energy**2 / fourth / math.prod(size))
+        modes = energy**2 / fourth / math.prod(size)
+        return cls(weights * copies, energy, overlap / energy, modes, whole)
 
     @property
     def tile(self) -> tuple[int, ...]:
@@ -103,9 +105,9 @@ class Window:
 @cached
 def full_window(shape: tuple[int, ...], tile: tuple[int, ...]) -> Window:
     copies = (shape[0] // tile[0]) * (shape[1] // tile[1])
-    return Window.of([np.outer(*map(tukey, tile))], copies)
+    return Window.of([np.outer(*map(tukey, tile))], copies, whole=True)
 
 
 def masked_window(valid: Array, tile: tuple[int, ...]) -> Window:
     taper = np.outer(*map(tukey, tile))
-    return Window.of([taper * w for w in tiles(_mask_weights(valid, tile), tile)])
+    return Window.of([taper * w for w in tiles(mask_weights(valid, tile), tile)])

@@ -1,10 +1,13 @@
-"""The debiased Whittle estimator of h(θ) and c(θ), and what is built on it.
+"""The debiased Whittle estimator of h(θ) and c(θ), and what is built on it. It has one path.
 
-An image becomes an `observation`: its `artefacts` are taken out, and its periodogram (`window`) is
-averaged in polar `bins`. A `spectrum` gives the expected means of those bins, from one of the
-`shapes` of h and c, the instrument's `terms`, and a tabulated `response` that holds the aliases.
-The `likelihood` compares the two. The `search` chooses terms, shape and scales on evidence, and
-allows for any `misfit` that is left; `uncertainty` and `diagnostics` turn its outcome into errors
-and a verdict, `notes` into sentences, and `results` into a Dataset. `prediction` runs the same
-search on the periodogram that a model gives on average.
+1. Observe: a prepared image becomes an `observation`, its periodogram averaged in polar `bins`.
+2. Model: a `spectrum` gives the expected means of those bins, from one of the `shapes` of h and c,
+   the instrument's `terms`, and a tabulated `response` that holds the aliases. Every parameter has
+   one of the `priors`, and the spectrum has random `departures`.
+3. Fit: the `likelihood` of each of the `candidates` is maximised from its own `starts`.
+4. Average: `averaging` weighs the fits by their evidence.
+5. Report: `uncertainty` gives the errors, `misfit` and `diagnostics` the verdict, `sizes` and
+   `notes` the instrument, `score_tests` the p-values, and `results` the Dataset.
+
+`prediction` takes the same path from the periodogram that a model gives on average.
 """

@@ -95,7 +95,8 @@ def bins_for(layout: Layout) -> Bins:
     omega_x, omega_y = np.broadcast_arrays(*lattice_frequencies(padded(layout.tile)))
     along = np.abs([omega_x * layout.tile[1], omega_y * layout.tile[0]]) / (2 * np.pi)
     cycles = np.hypot(*along)
-    used = cycles > _FEWEST_CYCLES
+    # A wave at the lattice's limit has two directions, and either choice would favour one side.
+    used = (cycles > _FEWEST_CYCLES) & (np.maximum(np.abs(omega_x), np.abs(omega_y)) < np.pi - 1e-9)
     x, y, along = omega_x[used], omega_y[used], along[:, used]
     wedge = (layout.turn(x, y) * layout.wedges).astype(int) % layout.wedges
     narrow = np.floor(RINGS_PER_OCTAVE * np.log2(2 * np.pi / layout.radius(x, y)) + 1e-9)
@@ -110,8 +111,8 @@ def bins_for(layout: Layout) -> Bins:
     )
     of_cell = np.full(used.shape, len(labels))
     of_cell[used] = index
-    # These columns of a real FFT hold each of their modes twice.
-    cell_weight = np.where((omega_x == 0) | (omega_x == np.pi), 0.5, 1.0)
+    # This column of a real FFT holds each of its modes twice.
+    cell_weight = np.where(omega_x == 0, 0.5, 1.0)
     cells = np.bincount(index, cell_weight[used])
     gain = np.bincount(index, cell_weight[used] * laplacian_gain(x, y)) / cells
     ring, wedge, *in_strips = np.unravel_index(labels, shape)

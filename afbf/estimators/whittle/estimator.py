@@ -16,20 +16,23 @@ from afbf.core.grids import Array, Grid, labelled, wrap_angle
 from afbf.core.lengths import METRES
 from afbf.core.parameters import Choice, Range
 from afbf.core.rasters import Raster
-from afbf.estimators.anisotropy import band_anisotropy
 from afbf.estimators.base import GAUSSIAN_EFFECTS, Estimator, Moments, true_hurst
+from afbf.estimators.descriptive.anisotropy import band_anisotropy
+from afbf.estimators.preparing.artefacts import LINES
 from afbf.estimators.preparing.prepared import Prepared, check_size, longest_tile, prepare
 from afbf.estimators.preparing.window import tile_shape
 from afbf.estimators.whittle import prediction
+from afbf.estimators.whittle.averaging import Average
 from afbf.estimators.whittle.bins import RINGS_PER_OCTAVE, Layout
+from afbf.estimators.whittle.candidates import averaged_fit, shaped_fit
 from afbf.estimators.whittle.likelihood import Likelihood
-from afbf.estimators.whittle.observation import LINES, Observation, observe
+from afbf.estimators.whittle.observation import Observation, observe
 from afbf.estimators.whittle.response import PIXEL_KINDS
 from afbf.estimators.whittle.results import fit_dataset
-from afbf.estimators.whittle.score_tests import score_test
-from afbf.estimators.whittle.search import Outcome, search
+from afbf.estimators.whittle.score_tests import isotropy_tests
 from afbf.estimators.whittle.shapes import Shape
 from afbf.estimators.whittle.spectrum import Spectrum
+from afbf.estimators.whittle.uncertainty import Reading
 from afbf.models.base import Model, require_plane_field
 from afbf.simulators.base import Simulator
 
@@ -91,9 +94,10 @@ class Whittle(Estimator):
     """Fits h(θ), c(θ) and the instrument to the periodogram, by the debiased Whittle likelihood.
 
     It minimises Σ log E I(ω) + I(ω) / E I(ω), where E I is the expected periodogram of the field as
-    the instrument records it, with its aliasing and leakage. h may lie from 0.02 to 2. Masks and
-    NaN pixels are allowed. Each of the instrument's effects is "auto", to fit it only if the image
-    gives evidence of it; True, to fit it always; or False.
+    the instrument records it, with its aliasing and leakage. A fixed list of instruments and shapes
+    is fitted, and averaged by evidence, so the intervals hold the doubt between them. h may lie
+    from 0.02 to 2. Masks and NaN pixels are allowed. Each of the instrument's effects is "auto", to
+    average over fits with it and without; True, to fit it always; or False.
 
     The fit's `verdict` says how far to trust it, its `notes` what was corrected for, and its
     `warning` what is still wrong. The manual's page on real images lists all its variables.
@@ -102,16 +106,15 @@ class Whittle(Estimator):
     ----------
     sectors
         Fit h and c as constants on this many equal sectors, one centred on `rotation`; 1 fits an
-        isotropic field. Without this or `harmonics`, the shape is chosen between smooth profiles
-        and steps with fitted edges, and h is reported at six angles.
+        isotropic field. Without this or `harmonics`, smooth profiles and steps with fitted edges
+        are averaged, and h is reported at six angles.
     harmonics
         Fit h and log c as Fourier series of this order in 2θ.
     rotation
         Turns the sectors, and the reported angles, in radians.
     scales
         (shortest, longest) wavelength to fit, in `units`. By default all that fit twice into a
-        tile, which is the image or a part of it some 300 to 500 pixels wide, but for the finest
-        if they cause most of a misfit.
+        tile, which is the image or a part of it some 300 to 500 pixels wide.
     noise
         White noise.
     pixels
@@ -278,7 +281,7 @@ class Whittle(Estimator):
         """With the terms that are always fitted, and the given shape or else an isotropic one."""
         shape = self._shape or Shape()
         coefficients = shape.parts + 2 * shape.hurst_order if self._shape else _DEFAULT_ANGLES
-        if len(seen.rings) < 2 or seen.weight.sum() < _MODES_PER_PARAMETER * 2 * coefficients:
+        if len(seen.rings) < 2 or seen.modes.sum() < _MODES_PER_PARAMETER * 2 * coefficients:
             raise AFBFError(
                 "The image is too small for these settings: too few frequencies are left to fit. "
                 "Widen scales, use fewer sectors or harmonics, or use a larger region."
@@ -294,13 +297,16 @@ class Whittle(Estimator):
 
     @property
     def _optional(self) -> frozenset[str]:
-        """The terms that are fitted on evidence."""
+        """The terms that some candidates have and others lack."""
         names = [name for name, choice in self._switches().items() if choice == "auto"]
         return frozenset(names + ["blurred_noise"] * bool(self.noise))
 
-    def _search(self, seen: Observation) -> Outcome:
-        shaped, trim = self._shape is not None, self.scales is None
-        return search(self._likelihood(seen), self._optional, shaped=shaped, trim=trim)
+    def _averages(self, seen: Observation) -> tuple[Average, Average]:
+        """The one that gives the estimates, and the one that gives their errors."""
+        if self._shape:
+            return shaped_fit(self._likelihood(seen), self._optional)
+        free = averaged_fit(self._likelihood(seen), self._optional, shaped=False)
+        return free, free
 
     def check(self, model: Model, grid: Grid) -> None:
         self.truth(require_plane_field(model, "Whittle", intrinsic=True))
@@ -309,22 +315,24 @@ class Whittle(Estimator):
 
     def fit(self, raster: Raster) -> xr.Dataset:
         settings = self._in_pixels(raster.spacing[1], raster.units)
-        outcome = settings._search(settings._observe(raster))
-        band = band_anisotropy(
-            settings._prepare(raster).raster, settings.scales, keep_defects=not self.outliers
+        reading = Reading(
+            *settings._averages(settings._observe(raster)), self._angles, raster.spacing[1]
         )
+        band = band_anisotropy(settings._prepare(raster), settings.scales)
         alternative = self._shape if self._shape and self.sectors != 1 else Shape(_DEFAULT_ANGLES)
         tests: dict[str, xr.Variable] = {}
-        for name, subject in (("isotropy", "h and c"), ("hurst", "h")):
-            statistic, freedom, p_value = score_test(
-                outcome, alternative, levels_too=name == "isotropy"
-            )
+        for name, subject, (statistic, freedom, p_value) in zip(
+            ("isotropy", "hurst"),
+            ("h and c", "h"),
+            isotropy_tests(reading.free.leader, alternative),
+            strict=True,
+        ):
             tests |= {
                 f"{name}_statistic": labelled((), statistic, f"χ² score for constant {subject}"),
                 f"{name}_degrees_of_freedom": labelled((), freedom, "degrees of freedom"),
                 f"{name}_p_value": labelled((), p_value, f"p-value of constant {subject}"),
             }
-        return fit_dataset(outcome, raster, self._angles, tests | band, shaped=bool(self._shape))
+        return fit_dataset(reading, raster, tests | band, shaped=bool(self._shape))
 
     def truth(self, model: Model) -> xr.DataArray:
         return true_hurst(model, self._angles)
@@ -339,9 +347,7 @@ class Whittle(Estimator):
         seen, cautions = prediction.expect(
             model, grid, method, layout, switches, bool(self.outliers)
         )
-        outcome = settings._search(seen)
-        cautions += prediction.borderline_terms((outcome.chosen or outcome).best, switches)
-        return prediction.moments_of(outcome.best, self._angles, cautions)
+        return prediction.moments_of(settings._averages(seen)[0], self._angles, cautions)
 
 
 def _switch(name: str, value: Any, *others: str, also: str = "") -> bool | str:

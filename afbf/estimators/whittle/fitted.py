@@ -13,11 +13,12 @@ from afbf.core.descriptions import from_description
 from afbf.core.errors import AFBFError
 from afbf.core.grids import Array
 from afbf.core.seeds import Noise
+from afbf.estimators.preparing.artefacts import LINES
 from afbf.estimators.preparing.periodogram import lattice_frequencies
 from afbf.estimators.whittle import terms
-from afbf.estimators.whittle.observation import LINE_LENGTHS, LINES
+from afbf.estimators.whittle.priors import LEAST_HURST, MOST_HURST
 from afbf.estimators.whittle.results import RECORD_FORMAT
-from afbf.estimators.whittle.shapes import LEAST_HURST, MOST_HURST, harmonics
+from afbf.estimators.whittle.shapes import harmonics
 from afbf.models.density.rolled_off import RolledOff
 from afbf.models.plane.fields import AFBF
 from afbf.models.profiles import Constant, Fourier, Profile, Step
@@ -165,7 +166,7 @@ def _line_spectrum(fit: xr.Dataset, record: dict[str, Any], size: tuple[int, ...
         length, tile = size[1 - LINES.index(name)], record["tile"][1 - LINES.index(name)]
         distance = np.abs(fft.fftfreq(length, 1 / length))
         covariance = np.full(length, max(offsets, 0) / len(noisy))
-        for variance, share in zip(record.get(name, ()), LINE_LENGTHS, strict=False):
+        for variance, share in zip(record.get(name, ()), terms.LINE_LENGTHS, strict=False):
             covariance += variance * np.exp(-distance / (share * tile))
         power = np.maximum(fft.fft(covariance).real, 0)
         spectrum += power[: spectrum.shape[1]] if name == "rows" else power[:, None]

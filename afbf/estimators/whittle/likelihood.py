@@ -1,30 +1,37 @@
-"""The Whittle likelihood of a binned periodogram, maximised by damped Fisher scoring."""
+"""The Whittle likelihood of a binned periodogram under one candidate, its maximum and its evidence.
 
+The logarithm of the expected bin means is that of a spectrum plus a random departure. Every
+parameter has a normal prior, so the maximum is a posterior mode. It is found by damped Fisher
+scoring, and the evidence by Laplace's method. Nothing here depends on the number of dimensions.
+"""
+
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy import linalg
 
 from afbf.core.grids import Array
-from afbf.estimators.whittle.observation import Observation
-from afbf.estimators.whittle.shapes import LEAST_HURST, MOST_HURST
-from afbf.estimators.whittle.spectrum import Spectrum, Values
-from afbf.estimators.whittle.terms import TERMS, Parameter
+from afbf.estimators.whittle import priors
+from afbf.estimators.whittle.priors import NO_DEPARTURE, NO_DETAIL, Prior, Values
 
-# Priors too wide to move an estimate, which keep a direction without any signal from drifting.
-_HURST = Parameter(0.7, prior_sd=2.0, stride=0.6)
-_LEVEL = Parameter(0.0, prior_sd=30.0, stride=3.0)
-_EDGE = Parameter(0.0, stride=0.1)
-_WIGGLE = Parameter(0.0, prior_sd=1.0, stride=3.0)
-#: Prior standard deviations of the change from one smoothed sector to the next. They let a jump of
-#: 0.5 in h through, and hold the sectors that aliases bury.
-_HURST_CHANGE, _LEVEL_CHANGE = 0.07, 0.7
-#: The walls at the bounds of h, relative to the number of modes, which bounds its information.
-_WALL = 30.0
-_NARROWEST_STEP = np.radians(2)
-_MOST_ITERATIONS = 40
+_DEPARTURE = Prior(0.0, 1.0, stride=3.0, sized=True)
+#: The size that a fit starts from, which is ample for the misfit of a poor start.
+_FIRST_SIZE = 0.1
+#: A larger common departure widens the errors, but does not change the fit. Otherwise a spectrum
+#: that is no power law could be taken for any, and h would hang on its few longest waves. On bone,
+#: the halves of an image agree as well as their measurements do up to this size, and not beyond.
+LARGEST_COMMON = 0.16
+#: A fit stops when its next step promises less deviance than this. That step is then under a fifth
+#: of a standard error, and is taken without evaluating the spectrum again.
+TOLERANCE = 0.04
+_MOST_ITERATIONS = 25
+#: Within this deviance of the maximum, no parameter is more than a few standard errors from it.
+_NEAR, _FAR = 30.0, 300.0
+#: Averaging over sizes that have settled gains no evidence, so a gain shows that they have not.
+_LARGEST_BONUS = 2.0
 
 
 def solve(matrix: Array, vector: Array) -> Array:
@@ -33,219 +40,308 @@ def solve(matrix: Array, vector: Array) -> Array:
     scaled = matrix * scale * scale[:, None]
     scaled.flat[:: len(scale) + 1] += 1e-11
     right = (vector.T * scale).T
-    _, solution, failed = lapack.dposv(scaled, right)
+    _, solution, failed = linalg.lapack.dposv(scaled, right)
     return ((np.linalg.lstsq(scaled, right)[0] if failed else solution).T * scale).T
 
 
 @dataclass(frozen=True, eq=False)
 class Likelihood:
-    """Of an `observation`, under a `spectrum`. `pinned` holds parameters, by (block, index)."""
+    """Of an `observation`, under a `spectrum`. `pinned` holds parameters, by (block, index).
 
-    observation: Observation
-    spectrum: Spectrum
+    The observation gives the bins' `means`, their `weight` and their `departures`. The spectrum
+    gives its `priors`, and the `expected` means with their derivatives.
+    """
+
+    observation: Any
+    spectrum: Any
     pinned: dict[tuple[str, int], float] = field(default_factory=dict)
 
     def changed(self, **changes: Any) -> "Likelihood":
         """The same under a spectrum with these changes."""
         return replace(self, spectrum=replace(self.spectrum, **changes))
 
+    def holding(self, values: Values, names: Iterable[str]) -> "Likelihood":
+        """The same with these blocks pinned at their `values`."""
+        held = {(name, k): value for name in names for k, value in enumerate(values[name])}
+        return replace(self, pinned=self.pinned | held)
+
     @cached_property
-    def _limits(self) -> Array:
-        """Rows: the priors' means, the lower and upper bounds, the priors' widths, the strides."""
-        kinds: list[Parameter] = []
-        spectrum = self.spectrum
-        common = {"hurst": _HURST, "level": _LEVEL, "edges": _EDGE, "wiggles": _WIGGLE}
-        for name, block in spectrum.blocks.items():
-            kinds += TERMS.get(name) or [common[name]] * (block.stop - block.start)
-        limits = np.array([(p.start, p.low, p.high, p.prior_sd, p.stride) for p in kinds]).T
-        limits[0, spectrum.shape.hurst_parts : spectrum.blocks["hurst"].stop] = 0
-        if "noise" in spectrum.terms and (ceiling := self.observation.noise_ceiling) < np.inf:
-            limits[[0, 2, 3], spectrum.blocks["noise"].start] = ceiling / 2, ceiling, ceiling / 2
+    def priors(self) -> priors.Priors:
+        departures = self.observation.departures.parts
+        named = self.spectrum.priors | {n: (_DEPARTURE,) * k for n, k in departures.items()}
         for (name, index), value in self.pinned.items():
-            if name in spectrum.blocks:
-                limits[1:3, spectrum.blocks[name].start + index] = value
-        return limits
+            if name in named:
+                own = list(named[name])
+                own[index] = own[index]._replace(mean=priors.linked(own[index], value), sd=0.0)
+                named[name] = tuple(own)
+        return named
 
     @cached_property
-    def prior(self) -> Array:
-        """The precision matrix of the priors."""
-        precision, shape = np.diag(self._limits[3] ** -2.0), self.spectrum.shape
-        if shape.smoothed:
-            change = np.eye(shape.parts) - np.roll(np.eye(shape.parts), 1, axis=0)
-            for name, size in (("hurst", _HURST_CHANGE), ("level", _LEVEL_CHANGE))[
-                shape.common_hurst :
-            ]:
-                start = self.spectrum.blocks[name].start
-                own = slice(start, start + shape.parts)
-                precision[own, own] = (
-                    precision[own, own] / shape.parts + change.T @ change / size**2
-                )
-        return precision
+    def blocks(self) -> dict[str, slice]:
+        return priors.blocks_of(self.priors)
 
-    def at(self, values: Values) -> "Solution":
-        return self._at(self.spectrum.joined(values))
+    @cached_property
+    def table(self) -> Values:
+        """Each field of the priors, as an array over all the parameters."""
+        every = [prior for block in self.priors.values() for prior in block]
+        return dict(zip(Prior._fields, map(np.array, zip(*every, strict=True)), strict=True))
 
-    def _at(self, parameters: Array) -> "Solution":
-        mean, low, high = self._limits[:3]
-        parameters, seen, spectrum = np.clip(parameters, low, high), self.observation, self.spectrum
-        expected, slopes = spectrum.expected(parameters)
-        ratio = seen.means / expected
-        pull = self.prior @ (parameters - mean)
-        value = seen.weight @ (ratio - 1 - np.log(ratio)) + pull @ (parameters - mean) / 2
-        gradient = pull - slopes @ (seen.weight * (ratio - 1))
+    def at(self, values: Values, sizes: dict[str, float] | None = None) -> "Solution":
+        """Parameters that are not given are at their starts."""
+        table = self.table
+        parameters = table["start"].astype(float)
+        for name in self.blocks.keys() & values.keys():
+            own, given = self.priors[name], values[name][: len(self.priors[name])]
+            if own and (own[0].link or own[-1].link):
+                given = np.array(list(map(priors.linked, own, given)))
+            parameters[self.blocks[name]][: len(given)] = given
+        sized = [name for name, block in self.blocks.items() if table["sized"][block].any()]
+        sizes = {name: (sizes or {}).get(name, _FIRST_SIZE) for name in sized}
+        return Solution(Point(self, np.where(table["sd"] > 0, parameters, table["mean"])), sizes)
 
-        own = spectrum.blocks["hurst"]
-        design = spectrum.piece_designs(parameters[spectrum.blocks["edges"]])[0]
-        hurst = design @ parameters[own]
-        excess, wall = hurst - np.clip(hurst, LEAST_HURST, MOST_HURST), None
-        if excess.any():
-            stiffness = _WALL * seen.weight.sum() / len(hurst)
-            value += stiffness * excess @ excess / 2
-            gradient[own] += stiffness * excess @ design
-            wall = stiffness * design[excess != 0].T @ design[excess != 0]
-        return Solution(self, parameters, float(value), gradient, expected, slopes, wall)
 
-    def maximise(
-        self, start: Values, tolerance: float = 1e-3, most: int = _MOST_ITERATIONS
-    ) -> "Solution":
-        """Stop when the next step promises to lower the deviance by less than `tolerance`."""
-        best, damping = self.at(start), 0.0
-        for _ in range(most):
-            # A poor model's small gains mean nothing, and come slowly.
-            enough, step = tolerance * max(1, best.dispersion) ** 2, best.step(0.0)
-            if -best.gradient @ step < enough:
-                return best
-            trial = self._moved(best, best.step(damping) if damping else step)
-            step = trial.parameters - best.parameters
-            promised = -step @ (best.gradient + best.hessian @ step / 2)
-            curvature = step @ best.hessian @ step / (step**2 @ np.diagonal(best.hessian) + 1e-300)
-            if best.value - trial.value < promised / 4 and promised > enough:
-                # The instrument's terms trade against h along curved valleys. A step that runs up
-                # the side of one is followed by a stiffer step back down to its floor.
-                trial = min(
-                    trial, self._moved(trial, trial.step(10 * curvature)), key=lambda s: s.value
-                )
-            gained = best.value - trial.value
-            damping = damping / 5 if gained > promised / 4 else max(4 * damping, curvature)
-            if gained > 0:
-                best = trial
-            if gained < enough / 2 and 0 <= promised < 4 * enough:
-                return best  # At a kink, such as an edge or a bound makes.
-        remaining = float(-best.gradient @ best.step(0.0))
-        return replace(best, converged=remaining < max(1, best.dispersion))
+class Point:
+    """The likelihood of the data alone, at `parameters` on the scale of their links.
 
-    def _moved(self, solution: "Solution", step: Array) -> "Solution":
-        """After as much of a step as the strides allow, with the edges kept in order."""
-        edges, shrink = self.spectrum.blocks["edges"], np.abs(step / self._limits[4]).max()
-        moved = solution.parameters + step / max(1, shrink)
-        if self.spectrum.shape.steps:
-            widths = np.diff(moved[edges], append=moved[edges][0] + np.pi)
-            if widths.min() < _NARROWEST_STEP:
-                moved[edges] = solution.parameters[edges]
-        return self._at(moved)
+    `value` is half the deviance. `smooth` is the expected periodogram
+    without its departure, and `slopes` (parameter, bin) are the derivatives of its logarithm.
+    """
 
-    def start(self, hurst: float, values: Values | None = None) -> Values:
-        """This h everywhere, with each direction's level set by its own bins."""
-        seen, spectrum, bins = self.observation, self.spectrum, self.observation.bins
-        values = {name: v for name, v in (values or {}).items() if name not in ("hurst", "level")}
-        values["hurst"] = np.full(spectrum.shape.hurst_parts, hurst)
-        bare = {name: v for name, v in values.items() if name not in ("noise", "rows", "columns")}
-        flat = spectrum.expected(spectrum.joined(bare))[0]
-        signal = np.maximum(seen.means - spectrum.added_noise(values), 0.1 * seen.means)
-        weight = np.minimum(seen.weight, 10) * (signal / seen.means) ** 2
-        # Few modes make the logarithm of a mean too low by about 1 / 2 modes.
-        log_ratio = np.log(signal / flat) + 0.5 / np.maximum(seen.weight, 1)
-        sums, totals = (
-            np.bincount(bins.wedge, w, bins.layout.wedges) for w in (weight * log_ratio, weight)
-        )
-        level = (sums + 2 * sums.sum() / totals.sum()) / (totals + 2)
-        design = spectrum.designs(bins.layout.centres, values.get("edges", np.empty(0)))[1]
-        return values | {"level": solve(design.T @ design, design.T @ level)}
+    def __init__(self, likelihood: Likelihood, parameters: Array) -> None:
+        self.likelihood, self.parameters = likelihood, parameters
+        seen, spectrum = likelihood.observation, likelihood.spectrum
+        natural, self.rates = priors.unlinked(likelihood.table["link"], parameters)
+        self.values = {name: natural[block] for name, block in likelihood.blocks.items()}
+        self.smooth, self.slopes = spectrum.expected(self.values)
+        self.slopes *= self.rates[: len(self.slopes), None]
+        departure = parameters[len(self.slopes) :] @ seen.departures.basis
+        self.expected = self.smooth * np.exp(np.clip(departure, -30, 30))
+        self.residual = seen.means / self.expected - 1
+        self.deviance = 2 * (self.residual - np.log(seen.means / self.expected))
+        self.value = float(seen.weight @ self.deviance) / 2
+
+    @property
+    def log_error(self) -> Array:
+        return self.likelihood.observation.logarithms - np.log(self.expected)
+
+    def along(self, bins: Array) -> Array:
+        """The product of every parameter's slopes with values on the bins."""
+        basis = self.likelihood.observation.departures.basis
+        return np.concatenate([self.slopes @ bins, basis @ bins])
+
+    @cached_property
+    def gradient(self) -> Array:
+        return -self.along(self.likelihood.observation.weight * self.residual)
+
+    @cached_property
+    def information(self) -> Array:
+        seen, own = self.likelihood.observation, len(self.slopes)
+        information = np.empty((len(self.parameters),) * 2)
+        information[:, :own] = self.along((self.slopes * seen.weight).T)
+        information[:own, own:] = information[own:, :own].T
+        information[own:, own:] = seen.departure_information
+        return information
 
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """The likelihood at `parameters`. `value` is half the deviance, priors included."""
+    """A `point`, with the priors that have these `sizes`. Algebra is in units of those priors."""
 
-    likelihood: Likelihood
-    parameters: Array
-    value: float
-    gradient: Array
-    expected: Array
-    slopes: Array
-    wall: Array | None
+    point: Point
+    sizes: dict[str, float]
     converged: bool = True
 
     @property
-    def spectrum(self) -> Spectrum:
+    def likelihood(self) -> Likelihood:
+        return self.point.likelihood
+
+    @property
+    def spectrum(self) -> Any:
         return self.likelihood.spectrum
 
     @property
-    def observation(self) -> Observation:
+    def observation(self) -> Any:
         return self.likelihood.observation
 
-    @property
+    @cached_property
+    def mode(self) -> Array:
+        """The parameters after the last step, if that is small enough to be trusted."""
+        return self.point.parameters + self.step * self.widths * (self.promised < 1)
+
+    @cached_property
     def values(self) -> Values:
-        return self.spectrum.named(self.parameters)
+        natural = priors.unlinked(self.likelihood.table["link"], self.mode)[0]
+        return {name: natural[block] for name, block in self.likelihood.blocks.items()}
+
+    @cached_property
+    def widths(self) -> Array:
+        """The priors' standard deviations."""
+        table, widths = self.likelihood.table, self.likelihood.table["sd"].copy()
+        for name, size in self.sizes.items():
+            block = self.likelihood.blocks[name]
+            widths[block] *= np.where(table["sized"][block], size, 1)
+        return widths
+
+    @cached_property
+    def standardised(self) -> Array:
+        return (self.point.parameters - self.likelihood.table["mean"]) / (self.widths + 1e-300)
 
     @property
-    def residual(self) -> Array:
-        return self.observation.means / self.expected - 1
-
-    @property
-    def dispersion(self) -> float:
-        """The deviance per bin: about 1 if the model holds."""
-        return (
-            2 * self.value / np.count_nonzero(self.observation.weight) + self.observation.averaged
-        )
+    def value(self) -> float:
+        """Half the deviance, priors included."""
+        return self.point.value + float(self.standardised @ self.standardised) / 2
 
     @cached_property
-    def information(self) -> Array:
-        """Of the data alone."""
-        root = self.slopes * np.sqrt(self.observation.weight)
-        return root @ root.T
+    def gradient(self) -> Array:
+        return self.point.gradient * self.widths + self.standardised
 
     @cached_property
-    def hessian(self) -> Array:
-        hessian = self.information + self.likelihood.prior
-        if self.wall is not None:
-            hessian[: len(self.wall), : len(self.wall)] += self.wall
-        return hessian
+    def precision(self) -> Array:
+        precision, growth = self.point.information * self.widths, self.likelihood.table["growth"]
+        precision *= self.widths[:, None]
+        diagonal = np.einsum("ii->i", precision)
+        # Fisher's information misses the curvature of a wall that the prior pushes a term against.
+        push = np.minimum(self.point.gradient * self.widths, -self.standardised).clip(0)
+        diagonal += 1 + growth * self.widths * push + 1e-13 * diagonal
+        return precision
 
     @cached_property
-    def free(self) -> Array:
-        """The parameters that no bound holds."""
-        low, high = self.likelihood._limits[1:3]
-        at, push = self.parameters, -self.gradient
-        return ~(((at <= low) & (push <= 0)) | ((at >= high) & (push >= 0)))
+    def _root(self) -> Array:
+        """The inverse of the precision's Cholesky factor."""
+        return linalg.lapack.dtrtri(linalg.lapack.dpotrf(self.precision, lower=True)[0], True)[0]
 
-    def step(self, damping: float) -> Array:
-        """A damped Newton step, which stops at the bounds."""
-        low, high = self.likelihood._limits[1:3] - self.parameters
-        matrix = self.hessian + np.diag(damping * np.diagonal(self.hessian))
-        free, step = self.free.copy(), np.zeros(len(low))
-        while True:
-            step[free] = 0
-            step[free] = -solve(matrix[free][:, free], (self.gradient + matrix @ step)[free])
-            outside = (step < low) | (step > high)
-            if not outside.any():
-                return step
-            # The parameter that meets its bound first stays there, and the others make up for it.
-            allowed = np.clip(step, low, high)
-            first = np.flatnonzero(outside)[np.argmin(allowed[outside] / step[outside])]
-            step[first], free[first] = allowed[first], False
+    @cached_property
+    def sensitivity(self) -> Array:
+        """The inverse of the precision, which takes a change of the score to one of the fit."""
+        root = self._root * self.widths
+        return root.T @ root
 
     @cached_property
     def covariance(self) -> Array:
-        """A parameter on its bound counts as free, since it might as well have been inside."""
-        low, high = self.likelihood._limits[1:3]
-        fitted = np.ix_(low < high, low < high)
-        matrix = (self.information + self.likelihood.prior)[fitted]
-        covariance = np.zeros(self.information.shape)
-        covariance[fitted] = solve(matrix, np.eye(len(matrix)))
+        """Of the parameters, on the scale of their links, with the whole common departure."""
+        covariance = self.sensitivity.copy()
+        if "common" in self.sizes and self.common_size > (size := self.sizes["common"]):
+            moved = covariance[:, self.likelihood.blocks["common"]] / size
+            covariance += ((self.common_size / size) ** 2 - 1) * moved @ moved.T
         return covariance
 
-    def corrected(self, tolerance: float = 1e-3, most: int = _MOST_ITERATIONS) -> "Solution":
-        """Refitted with the expected periodogram made exact at this point."""
-        correction = self.spectrum.exact_correction(self.parameters)
-        return self.likelihood.changed(correction=correction).maximise(self.values, tolerance, most)
+    def _step(self, damping: float = 0.0) -> Array:
+        if not damping:
+            return -(self._root @ self.gradient) @ self._root
+        matrix = self.precision.copy()
+        matrix.flat[:: len(matrix) + 1] *= 1 + damping
+        return -solve(matrix, self.gradient)
+
+    def _step_on_logarithms(self) -> Array:
+        """Far from the maximum Newton's step is much too long or short. This one is not."""
+        pull = self.point.along(self.observation.weight * self.point.log_error) * self.widths
+        return self._root @ (pull - self.standardised) @ self._root
+
+    @cached_property
+    def step(self) -> Array:
+        """Newton's step to the maximum."""
+        return self._step()
+
+    @property
+    def promised(self) -> float:
+        """The deviance that this step would gain."""
+        return float(-self.gradient @ self.step)
+
+    @cached_property
+    def _evidence_on_sizes(self) -> dict[str, tuple[Array, Array]]:
+        """For each sized block, the arguments of `likely_size`, given the other blocks' sizes."""
+        found, mode = {}, self.standardised + self.step
+        for name, size in self.sizes.items():
+            block = self.likelihood.blocks[name]
+            own = block.start + np.flatnonzero(self.likelihood.table["sized"][block])
+            shrink, axes = np.linalg.eigh(self._root[:, own].T @ self._root[:, own])
+            shrink = np.clip(shrink, 1e-14, 1)
+            information, score = (1 / shrink - 1) / size**2, mode[own] @ axes / (shrink * size)
+            found[name] = information, score**2 + information * self.observation.averaged
+        return found
+
+    @cached_property
+    def common_size(self) -> float:
+        """That of the common departure, however large."""
+        return priors.likely_size(*self._evidence_on_sizes["common"], NO_DEPARTURE).mean
+
+    @property
+    def departure(self) -> float:
+        """The size of both random departures together."""
+        directed = self.sizes.get("directed")
+        return float(np.hypot(self.common_size, directed)) if directed else 0.0
+
+    @cached_property
+    def _resizing(self) -> tuple[dict[str, float], float, float]:
+        """The sizes that the data suggest, what averaging over each adds to the evidence, and how
+        much the change to them would matter."""
+        sizes, bonus, change = {}, 0.0, 0.0
+        for name, (information, pull) in self._evidence_on_sizes.items():
+            most, old = LARGEST_COMMON if name == "common" else np.inf, self.sizes[name]
+            none = NO_DEPARTURE if name in self.observation.departures.parts else NO_DETAIL
+            _, size, gain = priors.likely_size(information, pull, none, old, most)
+            sizes[name], bonus = max(size, 1e-4), bonus + gain
+            change += np.mean(np.log((1 + information * size**2) / (1 + information * old**2)) ** 2)
+        return sizes, bonus, change
+
+    @property
+    def _evidence_at_sizes(self) -> float:
+        occam, gain = np.log(np.diagonal(self._root)).sum(), self.promised / 2
+        return float(occam - self.value + gain * self.converged)
+
+    @cached_property
+    def evidence(self) -> float:
+        """The log of the likelihood averaged over the priors, once the next step is taken."""
+        return self._evidence_at_sizes + self._resizing[1] * self.converged
+
+    def maximised(
+        self,
+        *,
+        tolerance: float = TOLERANCE,
+        deficit: Callable[[float], float] | None = None,
+        resize: bool = True,
+    ) -> "Solution":
+        """A fit whose evidence leaves it a `deficit` is only as precise as its weight needs."""
+        best, damping, stalled = self, 0.0, False
+        for _ in range(_MOST_ITERATIONS):
+            promised = best.promised
+            behind = max(deficit(best._evidence_at_sizes), 0) if deficit else 0
+            enough = min(tolerance * np.exp(min(2 * behind, 50)), tolerance + behind / 4, _FAR)
+            # The sizes are judged only near the maximum, where the linear model can be trusted.
+            near = stalled or promised < max(enough, _NEAR)
+            resizing = resize and near and best._resizing[2] + max(best._resizing[1], 0) > enough
+            if resizing:
+                best = replace(best, sizes=best._resizing[0])
+            if best.promised < enough:
+                if resizing:
+                    continue
+                return best
+            if promised > _FAR and not (damping or stalled):
+                leap = best._moved(best._step_on_logarithms())[0]
+                if leap.value < best.value - _NEAR:
+                    best = leap
+                    continue
+            trial, promised, curvature = best._moved(best._step(damping) if damping else best.step)
+            if best.value - trial.value < promised / 4 and promised > enough:
+                # The instrument's terms trade against h along curved valleys. A step that runs up
+                # the side of one is followed by a stiffer step back down to its floor.
+                back = trial._moved(trial._step(10 * curvature))[0]
+                trial = min(trial, back, key=lambda solution: solution.value)
+            gained = best.value - trial.value
+            damping = damping / 5 if gained > promised / 4 else max(4 * damping, curvature)
+            best = trial if gained > 0 else best
+            stalled = gained < enough / 2 and promised < 4 * enough
+            if stalled and near and not resizing:
+                break  # At a kink, such as an edge makes.
+        return replace(
+            best,
+            converged=bool(best.promised < 2 + enough and best._resizing[1] < _LARGEST_BONUS),
+        )
+
+    def _moved(self, step: Array) -> tuple["Solution", float, float]:
+        """After as much of a step as the strides allow; the gain it promised; its curvature."""
+        step = step / max(1, np.abs(step * self.widths / self.likelihood.table["stride"]).max())
+        moved = Point(self.likelihood, self.point.parameters + step * self.widths)
+        bend = step @ self.precision @ step
+        curvature = bend / (step**2 @ np.diagonal(self.precision) + 1e-300)
+        return Solution(moved, self.sizes), float(-step @ self.gradient - bend / 2), curvature

@@ -15,16 +15,17 @@ from afbf.core.grids import Array, labelled, wrap_angle
 from afbf.core.rasters import Raster, pixel_size, with_coordinates
 from afbf.core.threads import serial_blas
 from afbf.estimators.base import warning_variable
+from afbf.estimators.preparing.artefacts import LINES
 from afbf.estimators.preparing.filled import Filling, without_filling
 from afbf.estimators.preparing.prepared import SHORTEST_SIDE
 from afbf.estimators.stacks import masked, warn_of
+from afbf.estimators.whittle.candidates import averaged_fit
+from afbf.estimators.whittle.departures import Departures
 from afbf.estimators.whittle.estimator import Whittle
-from afbf.estimators.whittle.likelihood import Likelihood, Solution
-from afbf.estimators.whittle.observation import LINES
-from afbf.estimators.whittle.search import choose_instrument, first_fit
-from afbf.estimators.whittle.shapes import LEAST_HURST, MOST_HURST, Shape
-from afbf.estimators.whittle.spectrum import Values
-from afbf.estimators.whittle.term_search import KEPT
+from afbf.estimators.whittle.likelihood import Solution
+from afbf.estimators.whittle.priors import LEAST_HURST, MOST_HURST, Values
+from afbf.estimators.whittle.shapes import Shape
+from afbf.estimators.whittle.starts import fresh_start
 
 MOST_WINDOWS = 100_000
 #: Harmonics of log c in each window: enough for a c that varies smoothly 30 : 1.
@@ -43,32 +44,34 @@ _MAPS = {
 
 @dataclass(frozen=True)
 class _WindowFit:
-    """How each window is fitted. The `held` terms keep their values; `free` ones are refitted."""
+    """How each window is fitted: the `terms` start from their values, and only noise is refitted.
+
+    A window is too small to show departures, so the weights of the whole image stand for them.
+    """
 
     settings: Whittle
-    held: Values = field(default_factory=dict)
-    free: tuple[str, ...] = ()
-    first_ring: int | None = None
+    terms: Values = field(default_factory=dict)
+    scatter: float = 0.0
 
     def __call__(self, raster: Raster) -> Solution:
         seen = self.settings._observe(raster, _WEDGES)
-        if self.first_ring is not None:
-            seen = seen.from_ring(self.first_ring, "")
+        seen = replace(seen, departures=Departures.none(seen.means), scatter=self.scatter)
         given = self.settings._likelihood(seen)
         shape = replace(given.spectrum.shape, common_hurst=True, hurst_order=0)
         if self.settings._shape is None:
             shape = Shape(level_order=_LEVEL_ORDER)
-        pinned = {(name, k): v for name, values in self.held.items() for k, v in enumerate(values)}
-        spectrum = replace(given.spectrum, shape=shape, terms=(*self.held, *self.free))
-        likelihood = Likelihood(seen, spectrum, pinned)
-        return likelihood.maximise(likelihood.start(0.5, self.held), 0.5).corrected(0.02)
+        held = self.terms.keys() - {"noise", "blurred_noise", *LINES}
+        likelihood = given.changed(shape=shape, terms=tuple(self.terms)).holding(self.terms, held)
+        rough = fresh_start(likelihood).maximised(tolerance=0.5)
+        exact = likelihood.changed(correction=rough.spectrum.correction_at(rough.values))
+        return exact.at(rough.values).maximised(tolerance=0.02)
 
-    def deviance(self, windows: list[Raster]) -> Array:
-        """With the price of the free terms. NaN for a window that cannot be fitted."""
+    def evidence(self, windows: list[Raster]) -> Array:
+        """NaN for a window that cannot be fitted."""
         values = np.full(len(windows), np.nan)
         for k, window in enumerate(windows):
             with contextlib.suppress(AFBFError):
-                values[k] = 2 * self(window).value + len(self.free)
+                values[k] = self(window).evidence
         return values
 
 
@@ -78,53 +81,42 @@ def _window_fit(
     """A window is too small to tell the instrument, so the whole image proposes one for all.
 
     An image whose h varies has a bent spectrum, which can pass for an instrument. The proposal is
-    therefore taken only if it also improves the fits of some `trials` windows.
+    therefore taken only if it also raises the evidence of some `trials` windows.
     """
     likelihood = settings._likelihood(settings._observe(whole, _WEDGES))
-    first = first_fit(likelihood.changed(shape=Shape(hurst_order=1, level_order=_LEVEL_ORDER)))
-    solution = choose_instrument(
-        first.corrected(0.05, 5), settings._optional, settings.scales is None
-    )[0]
-    findings, terms = solution.observation.findings, solution.spectrum.terms
+    smooth = likelihood.changed(shape=Shape(hurst_order=1, level_order=_LEVEL_ORDER))
+    leader = averaged_fit(smooth, settings._optional, shaped=True).leader
+    findings, terms = leader.observation.findings, leader.spectrum.terms
     lines = [name for name in LINES if name in findings.lines]
-    asked = set(likelihood.spectrum.terms)
     settings = replace(
         settings,
         scan_lines=lines[0] if len(lines) == 1 else bool(lines),
-        outliers=bool(findings.spikes or findings.hum),
+        outliers=bool(findings.spikes or findings.hum or findings.jpeg),
     )
-
-    def fit_with(names: set[str]) -> _WindowFit:
-        free = tuple(name for name in terms if name in names & {"noise", "blurred_noise", *LINES})
-        held = {name: solution.values[name] for name in terms if name in names - set(free)}
-        first = (
-            int(solution.observation.rings[0])
-            if findings.jpeg or (findings.trimmed and terms)
-            else None
-        )
-        return _WindowFit(settings, held, free, first)
-
-    names, fit = asked, fit_with(asked)
-    deviance = fit.deviance(trials) if set(terms) - asked else np.empty(0)
-    for proposal in (asked | ({"noise"} & set(terms)), set(terms)):
-        if proposal != names:
-            other = fit_with(proposal).deviance(trials)
-            if np.nansum(deviance - other) > KEPT / 2:
-                names, fit, deviance = proposal, fit_with(proposal), other
-    allowed = [name.replace("l_", "l-").replace("_", " ") for name in terms if name in names] + [
-        f"levelling of {n}" for n in lines
-    ]
+    asked = set(likelihood.spectrum.terms)
+    proposals = dict.fromkeys(
+        tuple(name for name in terms if name in names)
+        for names in (asked, asked | {"noise"}, set(terms))
+    )
+    scatter = leader.observation.scatter
+    fits = [_WindowFit(settings, {n: leader.values[n] for n in own}, scatter) for own in proposals]
+    fit = fits[0]
+    if len(fits) > 1:
+        evidence = np.array([own.evidence(trials) for own in fits])
+        fit = fits[np.nansum(evidence - evidence[0], axis=1).argmax()]
+    allowed = [name.replace("l_", "l-").replace("_", " ") for name in fit.terms]
+    allowed += [f"levelling of {name}" for name in lines]
     return fit, [f"Every window allows for {', '.join(allowed)}."] if allowed else []
 
 
 def _measure(solution: Solution) -> tuple[float, float, float, float]:
     seen, spectrum = solution.observation, solution.spectrum
-    variance = solution.covariance[0, 0] * (1 + seen.findings.unevenness)
-    hurst = float(np.clip(solution.parameters[0], LEAST_HURST, MOST_HURST))
+    variance = solution.covariance[0, 0]
+    hurst = float(np.clip(solution.values["hurst"][0], LEAST_HURST, MOST_HURST))
     # Power beyond an isotropic field's, in the rings that are whole circles inside the lattice.
     isotropic = replace(spectrum, shape=Shape(), correction=None)
     level = np.log(np.mean(np.exp(spectrum.profiles(spectrum.layout.centres, solution.values)[1])))
-    flat = isotropic.expected(isotropic.joined(solution.values | {"level": np.array([level])}))[0]
+    flat = isotropic.expected(solution.values | {"level": np.array([level])})[0]
     whole = seen.bins.wavelength > 2 * max(1, spectrum.layout.aspect)
     weight = seen.weight * whole if (seen.weight * whole).any() else seen.weight
     turn, power = np.exp(2j * seen.bins.direction), weight * seen.means / flat

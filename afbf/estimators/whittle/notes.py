@@ -5,16 +5,20 @@ import math
 from afbf.core.lengths import quantity, with_margin
 from afbf.core.rasters import Raster
 from afbf.estimators.base import Z95
+from afbf.estimators.preparing.artefacts import JPEG_BLOCK, LINES
 from afbf.estimators.preparing.defects import MOST_MASKED
-from afbf.estimators.whittle.observation import LINES, Findings
+from afbf.estimators.whittle.observation import Observation
 from afbf.estimators.whittle.sizes import Size
+
+#: This widens the errors by 2 %.
+_NOTABLE_UNEVENNESS = 0.04
 
 
 def notes_on(
-    sizes: dict[str, Size], findings: Findings, terms: list[str], shortest: float, raster: Raster
+    sizes: dict[str, Size], seen: Observation, terms: list[str], shortest: float, raster: Raster
 ) -> list[str]:
     """A sentence for each correction. `shortest` is the first wavelength fitted, in pixels."""
-    width, physical = raster.spacing[1], raster.units != "1"
+    findings, width, physical = seen.findings, raster.spacing[1], raster.units != "1"
 
     def amount(name: str, unit: str = "1", factor: float = 1.0) -> str:
         value, se = sizes[name]
@@ -73,6 +77,19 @@ def notes_on(
             f"{wavelength(2 * math.pi / math.hypot(omega_x, omega_y))}"
             + (f" and {count - 1} more." if count > 1 else ".")
         )
-    if findings.trimmed:
-        notes.append(f"Wavelengths under {wavelength(shortest)} were left out: {findings.trimmed}.")
+    if findings.jpeg and shortest >= JPEG_BLOCK:
+        notes.append(
+            f"Wavelengths under {wavelength(shortest)} were left out: "
+            "JPEG compression has altered them."
+        )
+    if len(slighted := seen.wavelength[seen.weight < seen.modes / 2]):
+        notes.append(
+            f"Wavelengths under {wavelength(slighted.max())} count for less, since they stray "
+            "from every model of the instrument."
+        )
+    if findings.unevenness > _NOTABLE_UNEVENNESS:
+        notes.append(
+            f"Roughness varies from place to place by {math.sqrt(findings.unevenness):.0%}, which "
+            f"widens the errors of chance by {math.sqrt(1 + findings.unevenness) - 1:.0%}."
+        )
     return notes

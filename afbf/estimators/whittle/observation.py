@@ -1,26 +1,23 @@
 """What the likelihood sees of an image: its binned periodogram, with the artefacts taken out."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import dataclass
 
 import numpy as np
 
 from afbf.core.cache import cached
 from afbf.core.grids import Array
 from afbf.estimators.preparing.artefacts import LINES
-from afbf.estimators.preparing.findings import Findings as ImageFindings
+from afbf.estimators.preparing.findings import Findings
 from afbf.estimators.preparing.periodogram import laplacian
 from afbf.estimators.preparing.prepared import Prepared
 from afbf.estimators.preparing.window import Window, full_window
 from afbf.estimators.whittle.bins import RINGS_PER_OCTAVE, Bins, Layout, bins_for
+from afbf.estimators.whittle.departures import Binned, Departures
+from afbf.estimators.whittle.response import PIVOT
+from afbf.estimators.whittle.shapes import harmonics
+from afbf.estimators.whittle.terms import LINE_LENGTHS
 
-#: Scan-line noise is a sum of terms with these correlation lengths, as shares of the line.
-LINE_LENGTHS = (1 / 4, 1 / 16, 1 / 64, 1 / 256)
-#: With this many values, chance moves a mean or a percentile by under 10 %.
-_AMPLE_SAMPLE = 500
-#: Gaussian fields stay under these. JPEG's own blocks do not, so they are not asked of it.
-_SLIGHTEST_UNEVENNESS, _SLIGHTEST_TAILS = 0.01, 1.2
 #: JPEG quantises the waves shorter than its blocks, of 8 pixels.
 _JPEG_RING = 3 * RINGS_PER_OCTAVE
 
@@ -74,85 +71,74 @@ def full_leakage(shape: tuple[int, ...], layout: Layout) -> Leakage:
     return Leakage.of(full_window(shape, layout.tile), bins_for(layout))
 
 
-@dataclass(frozen=True)
-class Findings(ImageFindings):
-    """`trimmed` is the reason why the finest scales are left out, if they are, and the image
-    `strays` from the model if that reason is a misfit that no blur accounts for."""
-
-    trimmed: str = ""
-    strays: bool = False
-
-    @property
-    def ideal(self) -> bool:
-        """Whether the image could be just what the model says. Hardly any real one could."""
-        gaussian = self.unevenness < _SLIGHTEST_UNEVENNESS and self.tails < _SLIGHTEST_TAILS
-        return (gaussian or self.jpeg) and not self.strays
-
-
 @dataclass(frozen=True, eq=False)
-class Observation:
-    """Bin `means` of the periodogram over `scale`². Bins that are left out have no `weight`.
+class Observation(Binned):
+    """The means are over `scale`², which makes the power of the finest scales 1.
 
-    The weight of the others is their number of modes: a mean has a relative variance of 1 / modes.
-    Bins are left out for their wavelength, or because scan lines or hum have `spoilt` them.
-    Means that are `averaged` over all images lack the scatter of one, which tests must add.
+    Bins are left out for their wavelength, or because scan lines, hum or JPEG have `spoilt` them.
     """
 
     leakage: Leakage
-    means: Array
-    weight: Array
     spoilt: Array
     scale: float
     findings: Findings
-    averaged: bool = False
+    ndim, pivot = 2, PIVOT
 
     @classmethod
     def of(
-        cls, leakage: Leakage, means: Array, findings: Findings, scale: float = 1.0
+        cls, leakage: Leakage, power: Array, findings: Findings, humming: Array, scale: float = 1.0
     ) -> "Observation":
+        """From a periodogram, and its cells that hum has spoilt."""
         bins = leakage.bins
-        typical = float(means @ bins.cells / bins.cells.sum())
-        means = np.maximum(means / typical, 1e-24)
+        spoilt = in_strips(bins, findings.lines) | bins.holding(humming)
         first, last = bins.layout.rings
-        fitted = (bins.ring >= first) & (bins.ring < last)
-        spoilt = in_strips(bins, findings.lines)
-        weight = bins.cells * leakage.window.modes_per_cell * (fitted & ~spoilt)
-        seen = cls(leakage, means, weight, spoilt, scale * np.sqrt(typical), findings)
-        seen = seen.from_ring(_first_ring_with_power(seen), "blur has left no power in them")
-        return (
-            seen.from_ring(_JPEG_RING, "JPEG compression has altered them")
-            if findings.jpeg
-            else seen
-        )
+        if findings.jpeg and min(last, bins.ring.max()) > _JPEG_RING + 1.5 * RINGS_PER_OCTAVE:
+            first = max(first, _JPEG_RING)
+        # Where roughness is uneven, the roughest parts dominate, and fewer pixels count.
+        modes = bins.cells * leakage.window.modes_per_cell / (1 + findings.unevenness)
+        modes = modes * (~spoilt & (bins.ring >= first) & (bins.ring < last))
+        means = bins.means(power)
+        means = np.maximum(means, 1e-24 * means.max())
+        own = _own_share(bins, means, spoilt)
+        modes, counts = modes * own, bins.cells**2 * ~spoilt * own + 1e-12
+        finest = np.exp(np.average(np.log(means / leakage.noise), weights=counts))
+        scale *= np.sqrt(finest)
+        spread = _departures(bins.layout)
+        return cls(means / finest, modes, bins.wavelength, spread, leakage, spoilt, scale, findings)
 
     @property
     def bins(self) -> Bins:
         return self.leakage.bins
 
-    @cached_property
+    @property
+    def white(self) -> Array:
+        return self.leakage.noise
+
+    @property
+    def unit(self) -> float:
+        """The power of a texture of level 0 at the pivot."""
+        return (2 * np.pi / PIVOT) ** 2 / self.bins.layout.aspect
+
+    @property
     def rings(self) -> Array:
-        return np.unique(self.bins.ring[self.weight > 0])
+        return np.unique(self.bins.ring[self.modes > 0])
 
-    @cached_property
-    def noise_ceiling(self) -> float:
-        """White noise is no stronger than the finest scales are, even if they are left out.
 
-        JPEG is the exception: it adds noise at the scales that it keeps, and removes the rest.
-        """
-        bins = self.bins
-        finer = (bins.ring < self.rings[0]) & ~self.spoilt
-        if self.findings.jpeg or bins.cells[finer].sum() < _AMPLE_SAMPLE:
-            return np.inf
-        return float(
-            np.average((self.means / self.leakage.noise)[finer], weights=bins.cells[finer])
-        )
+def _own_share(bins: Bins, means: Array, spoilt: Array) -> Array:
+    """Blur without noise leaves the finest rings holding little but what the taper leaks in."""
+    ring, cells = np.unique(bins.ring, return_inverse=True)[1], bins.cells * ~spoilt + 1e-9
+    power = np.bincount(ring, means * cells) / np.bincount(ring, cells)
+    # The taper leaks about 1e-7 of the peak across 512 pixels, and its kernel falls as a power.
+    floor = min(3e-6 * (512 / min(bins.layout.tile)) ** 3, 1e-3)
+    return np.clip(np.log10(np.maximum.accumulate(power) / power.max() / floor), 0, 1)[ring]
 
-    def from_ring(self, first: int, reason: str) -> "Observation":
-        """Without the rings before `first`, unless that would leave under an octave and a half."""
-        weight = self.weight * (self.bins.ring >= first)
-        if weight.sum() == self.weight.sum() or self.rings[-1] < first + 1.5 * RINGS_PER_OCTAVE:
-            return self
-        return replace(self, weight=weight, findings=replace(self.findings, trimmed=reason))
+
+@cached
+def _departures(layout: Layout) -> Departures:
+    """A directed departure has harmonics of the first three orders, which fall with the order."""
+    bins, order = bins_for(layout), np.repeat([1, 2, 3], 2)
+    patterns = harmonics(bins.direction, 3) / order / np.sqrt(np.sum(0.5 / order**2))
+    return Departures.of(bins.wavelength, patterns.T)
 
 
 def in_strips(bins: Bins, lines: Iterable[str]) -> Array:
@@ -160,23 +146,10 @@ def in_strips(bins: Bins, lines: Iterable[str]) -> Array:
     return (bins.strips[[LINES.index(name) for name in lines]] == 0).any(0)
 
 
-def _first_ring_with_power(seen: Observation) -> int:
-    """Blur without noise leaves the finest rings holding little but what the taper leaks in."""
-    bins = seen.bins
-    rings, index = np.unique(bins.ring, return_inverse=True)
-    cells = bins.cells * ~seen.spoilt + 1e-9
-    power = np.bincount(index, seen.means * cells) / np.bincount(index, cells)
-    # The taper leaks about 1e-7 of the peak across 512 pixels, and its kernel falls as a power.
-    floor = min(1e-5 * (512 / min(bins.layout.tile)) ** 3, 3e-3)
-    return int(rings[np.argmax(power > floor * power.max())])
-
-
 def observe(prepared: Prepared, layout: Layout) -> Observation:
-    window, bins = prepared.window, bins_for(layout)
-    shape = tuple(n - 2 for n in prepared.raster.values.shape)
-    whole = window is full_window(shape, layout.tile)
-    leakage = full_leakage(shape, layout) if whole else Leakage.of(window, bins)
-    findings = Findings(**vars(prepared.findings))
-    seen = Observation.of(leakage, bins.means(prepared.power), findings, prepared.scale)
-    spoilt = seen.spoilt | bins.holding(prepared.humming)
-    return replace(seen, weight=seen.weight * ~spoilt, spoilt=spoilt)
+    if prepared.window.whole:
+        leakage = full_leakage(tuple(n - 2 for n in prepared.raster.values.shape), layout)
+    else:
+        leakage = Leakage.of(prepared.window, bins_for(layout))
+    findings = prepared.findings
+    return Observation.of(leakage, prepared.power, findings, prepared.humming, prepared.scale)

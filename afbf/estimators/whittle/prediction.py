@@ -12,24 +12,30 @@ from afbf.core.cache import cached
 from afbf.core.errors import AFBFError
 from afbf.core.grids import Array, Grid
 from afbf.estimators.base import Moments
+from afbf.estimators.mean_periodogram import mean_periodogram
 from afbf.estimators.preparing import artefacts
-from afbf.estimators.preparing.periodogram import laplacian
+from afbf.estimators.preparing.artefacts import LINES
+from afbf.estimators.preparing.findings import Findings
+from afbf.estimators.whittle.averaging import Average
 from afbf.estimators.whittle.bins import Layout
-from afbf.estimators.whittle.likelihood import Likelihood, Solution
-from afbf.estimators.whittle.observation import LINES, Findings, Leakage, Observation, full_leakage
+from afbf.estimators.whittle.departures import Departures
+from afbf.estimators.whittle.likelihood import LARGEST_COMMON, Likelihood, Solution
+from afbf.estimators.whittle.observation import Leakage, Observation, full_leakage
+from afbf.estimators.whittle.priors import LEAST_HURST, MOST_HURST, Values
 from afbf.estimators.whittle.response import PIVOT
-from afbf.estimators.whittle.shapes import LEAST_HURST, MOST_HURST, Shape
+from afbf.estimators.whittle.shapes import Shape
 from afbf.estimators.whittle.spectrum import Spectrum
-from afbf.estimators.whittle.term_search import KEPT, evidence_for
-from afbf.models.base import Model, PlaneField
+from afbf.estimators.whittle.uncertainty import profile_in
+from afbf.models.base import Model
 from afbf.models.plane.fields import AFBF
-from afbf.simulators.base import Simulator, lag_variogram
+from afbf.simulators.base import Simulator
 from afbf.simulators.instrument import Observed
 
 #: Spikes of this many steps are all found, and up to this share of them are interpolated.
 _PLAIN_SPIKE, _FEW_SPIKES = 15, 0.015
-#: Within this many standard errors of the threshold, a term is kept in some images and not others.
-_BORDERLINE = 1.5
+#: Where the candidates differ by more than this share of the predicted error, so do the images'
+#: weights on them, which the prediction takes as fixed.
+_BORDERLINE = 0.5
 
 
 def _leakage(grid: Grid, layout: Layout) -> Leakage:
@@ -38,15 +44,23 @@ def _leakage(grid: Grid, layout: Layout) -> Leakage:
 
 @cached
 def blank(grid: Grid, layout: Layout) -> Observation:
-    """An observation that has the weights of any on this grid."""
+    """An observation that has the weights of any on this grid, and no departures."""
     leakage = _leakage(grid, layout)
-    return Observation.of(leakage, np.ones(len(leakage.noise)), Findings())
+    seen = _observation(leakage, np.ones(leakage.bins.of_cell.shape), set())
+    return replace(seen, departures=Departures.none(seen.means))
 
 
-def at_truth(likelihood: Likelihood, model: Model, grid: Grid) -> Solution | None:
+def _observation(leakage: Leakage, power: Array, levelled: set[str]) -> Observation:
+    findings = Findings(lines=dict.fromkeys(levelled, 0.0))
+    seen = Observation.of(leakage, power, findings, np.zeros(power.shape, bool))
+    return replace(seen, averaged=True)
+
+
+def at_truth(likelihood: Likelihood, model: Model, grid: Grid) -> Average | None:
     """The fit to the mean periodogram of a true field that is constant on the sectors, if it is.
 
-    The likelihood is debiased, so that fit is the model itself, and nothing need be searched.
+    The likelihood is debiased, so that fit is the model itself but for the pull of the priors,
+    and no other candidate has weight.
     """
     spectrum = likelihood.spectrum
     if spectrum.terms or spectrum.known_blur or type(model) is not AFBF:
@@ -60,32 +74,29 @@ def at_truth(likelihood: Likelihood, model: Model, grid: Grid) -> Solution | Non
     if topothesy.min() <= 0 or hurst.min() < LEAST_HURST:
         return None
     level = np.log(topothesy) - 2 * hurst * math.log(PIVOT / grid.spacing)
-    values = {"hurst": hurst, "level": level - level.max()}
+    values = _in_sectors(hurst, level - level.max())
     sectors = [_sector_power(grid, spectrum.layout, len(theta), *pair) for pair in enumerate(hurst)]
-    correction = spectrum.exact_correction(
-        spectrum.joined(values), np.exp(values["level"]) @ sectors
-    )
-    # Only the information is wanted of this solution, and that does not depend on the data.
-    return likelihood.changed(correction=correction).at(values)
+    correction = spectrum.correction_at(values, np.exp(level - level.max()) @ sectors)
+    spectrum = replace(spectrum, correction=correction)
+    seen = replace(likelihood.observation, means=spectrum.expected(values)[0])
+    return Average((Likelihood(seen, spectrum).at(values),), np.ones(1))
+
+
+def _in_sectors(hurst: Array, level: Array) -> Values:
+    """The values of `Shape(n)` for these n values of h and of the level."""
+    split = [
+        np.append(own.mean(), (own - own.mean())[: len(own) * (len(own) > 1)])
+        for own in (hurst, level)
+    ]
+    return {"hurst": split[0], "level": split[1], "edges": np.empty(0)}
 
 
 @cached
 def _sector_power(grid: Grid, layout: Layout, sectors: int, sector: int, hurst: float) -> Array:
     """The exact direct power of one sector at level 0, which the cells of a map share."""
     level = np.where(np.arange(sectors) == sector, 0.0, -300.0)
-    values = {"hurst": np.full(sectors, hurst), "level": level, "edges": np.empty(0)}
+    values = _in_sectors(np.full(sectors, hurst), level)
     return Spectrum(_leakage(grid, layout), Shape(sectors)).exact_direct(values)
-
-
-@cached
-def _periodogram(model: Model, grid: Grid, method: Simulator | None, layout: Layout) -> Array:
-    window = _leakage(grid, layout).window
-    (rows, columns), centre = window.tile, grid.shape[0] - 1
-    half = lag_variogram(model, grid, method)[centre - rows - 1 :][: 2 * rows + 3, : columns + 2]
-    covariance = np.zeros(window.overlap.shape)
-    lags = np.ix_(np.arange(1 - rows, rows), np.arange(1 - columns, columns))
-    covariance[lags] = -laplacian(laplacian(np.hstack([half[::-1, :0:-1], half])))
-    return window.expected_periodogram(covariance)
 
 
 def expect(
@@ -106,13 +117,9 @@ def expect(
             model, grid, method, layout, lines[along], outliers
         )
         levelled |= {along} if is_levelled else set()
-    parts: Sequence[tuple[float, Model]] = [(1.0, model)]
-    if isinstance(model, PlaneField) and (method is None or method.additive):
-        parts = model.independent_parts()
-    power = sum(c * _periodogram(part, grid, method, layout) for c, part in parts)
-    means = leakage.bins.means(np.asarray(power))
-    seen = Observation.of(leakage, means, Findings(lines=dict.fromkeys(levelled, 0.0)))
-    return replace(seen, averaged=True), cautions
+    return _observation(
+        leakage, mean_periodogram(model, grid, method, layout.tile), levelled
+    ), cautions
 
 
 def _as_observed(
@@ -138,7 +145,7 @@ def _as_observed(
             "and it understates the variance. Sample them in a sweep."
         )
     if instrument.hum or instrument.scan_lines:
-        power = _periodogram(model, grid, replace(method, instrument=instrument), layout)
+        power = mean_periodogram(model, grid, replace(method, instrument=instrument), layout.tile)
         if outliers and artefacts.peaks_of(power):
             instrument = replace(instrument, hum=0.0)
         window, axis = _leakage(grid, layout).window, LINES.index(instrument.scan_axis)
@@ -150,57 +157,78 @@ def _as_observed(
     return replace(method, instrument=instrument), levelled, cautions
 
 
-def borderline_terms(solution: Solution, switches: dict[str, Any]) -> list[str]:
-    """A caution if the choice of terms, which the prediction takes as made, is left to chance."""
-    blurred = "blur" in solution.spectrum.terms
-    unsure = [
-        name.replace("_", "-")
-        for name, choice in switches.items()
-        if choice == "auto" and not (name == "noise" and blurred)
-        if abs(math.sqrt(evidence_for(solution, name)) - math.sqrt(KEPT)) < _BORDERLINE
-    ]
-    caution = (
-        f"The evidence for {' and '.join(unsure)} is so slight that only some images will show it, "
-        "which adds to the predicted error. Fix that setting of Whittle, or sample it in a sweep."
+def moments_of(
+    average: Average, angles: Array, cautions: Sequence[str] = (), *, curved: bool = True
+) -> Moments:
+    """The average for the mean periodogram, moved by the curvature of a `curved` likelihood.
+
+    Chance moves each candidate's estimate linearly. Random departures are the same in every image
+    of a model, so they are bias and not variance.
+    """
+    seen, leader = average.leader.observation, average.leader
+    rows = {fit: profile_in(fit, angles, 1, 0)[1] for fit in average.fits}
+
+    def estimates(fit: Solution) -> Array:
+        return rows[fit] @ fit.mode
+
+    def response(fit: Solution) -> Array:
+        moved, own = rows[fit] @ fit.sensitivity, len(fit.point.slopes)
+        return (
+            moved[:, :own] @ fit.point.slopes + moved[:, own:] @ seen.departures.basis
+        ) * seen.weight
+
+    mean, moved = average.mean(estimates), average.mean(response) / np.sqrt(seen.modes + 1e-300)
+    covariance = moved @ moved.T
+    between = average.mean(lambda fit: (estimates(fit) - mean) ** 2)
+    if (between > _BORDERLINE**2 * np.diagonal(covariance)).any():
+        terms = [set(fit.spectrum.terms) for fit in average.fits]
+        doubtful = {
+            name: average.weights @ [name in own for own in terms] for name in set().union(*terms)
+        }
+        name = min(doubtful, key=lambda name: abs(doubtful[name] - 0.5), default="a step")
+        cautions = [
+            *cautions,
+            f"The evidence for {name.replace('_', '-')} is so slight that its weight varies from "
+            "image to image, which adds to the predicted error. Fix that setting of Whittle, or "
+            "sample it in a sweep.",
+        ]
+    if average.departure > LARGEST_COMMON:
+        cautions = [
+            *cautions,
+            "These settings cannot describe the spectrum, so each image's departures decide which "
+            "scales count, and the prediction is rough. Sample it in a sweep.",
+        ]
+    if curved:
+        mean = mean - response(leader) @ _curvature(leader) / 2
+    return Moments(*within_bounds(mean, covariance), "\n".join(cautions))
+
+
+def _curvature(fit: Solution) -> Array:
+    """Twice the relative power that errors in h and the level add to each bin on average.
+
+    The fit makes up for it, which is its bias of order 1/n (Cox and Snell). Each piece's power
+    depends on its own h and level alone, so moving every h at once gives all second derivatives.
+    """
+    spectrum, step = fit.spectrum, 1e-4
+    pieces = replace(spectrum, shape=Shape(spectrum.shape.sectors or spectrum.layout.wedges))
+    theta = pieces.pieces[0]
+    (hurst, of_hurst), (level, of_level) = (
+        profile_in(fit, theta, 1, 0),
+        profile_in(fit, theta, 0, 1),
     )
-    return [caution] if unsure else []
+    # The expansion says nothing of a direction that the data hardly determine.
+    variances = np.array([(r @ fit.sensitivity * r).sum(1) for r in (of_hurst, of_level)])
+    share = 1 / np.maximum(variances.max(0), 1)
+    shared = (of_hurst @ fit.sensitivity * of_level).sum(1)
 
+    def derivatives(shift: float) -> list[Array]:
+        power, slopes = pieces.expected(fit.values | _in_sectors(hurst + shift, level))
+        return [power * slopes[pieces.blocks[name]][-len(theta) :] for name in ("hurst", "level")]
 
-def moments_of(solution: Solution, angles: Array, cautions: Sequence[str] = ()) -> Moments:
-    """The fit to the mean periodogram, moved by the likelihood's curvature."""
-    spectrum, covariance = solution.spectrum, solution.covariance
-    if spectrum.wiggles is not None:
-        # These departures are the same in every image, so they are bias and not variance.
-        covariance = covariance @ solution.information @ covariance
-    mean = solution.parameters + _curvature_bias(solution, covariance)
-    design, own = spectrum.designs(angles, solution.values["edges"])[0], spectrum.blocks["hurst"]
-    mean, covariance = within_bounds(design @ mean[own], design @ covariance[own, own] @ design.T)
-    return Moments(mean, covariance, "\n".join(cautions))
-
-
-def _curvature_bias(solution: Solution, covariance: Array) -> Array:
-    """The bias of order 1/n that comes from the curvature in h and the level (Cox and Snell)."""
-    spectrum, step = solution.spectrum, 1e-4
-    hurst, level = spectrum.blocks["hurst"], spectrum.blocks["level"]
-    variances, axes = np.linalg.eigh(covariance[: level.stop, : level.stop])
-    # The expansion says nothing along a direction that the data hardly determine.
-    deviations = (axes * np.sqrt(np.clip(variances, 0, 1))).T
-
-    def change_of_slopes(direction: Array) -> Array:
-        moved = solution.parameters.copy()
-        moved[: len(direction)] += step * direction
-        expected, slopes = spectrum.expected(moved)
-        return (slopes * (expected / solution.expected) - solution.slopes)[: level.stop] / step
-
-    if spectrum.shape == Shape(spectrum.shape.parts):
-        # Sectors add up, so moving every h at once gives all the second derivatives.
-        of_hurst, of_level = deviations[:, hurst], deviations[:, level]
-        changes = change_of_slopes(np.ones(spectrum.shape.parts))
-        bend = (of_hurst**2).sum(0) @ changes[hurst] + (of_level**2).sum(0) @ solution.slopes[level]
-        bend += 2 * (of_hurst * of_level).sum(0) @ changes[level]
-    else:
-        bend = sum(deviation @ change_of_slopes(deviation) for deviation in deviations)
-    return -solution.covariance @ (solution.slopes @ (solution.observation.weight * bend)) / 2
+    by_hurst, by_level = derivatives(0)
+    twice = (derivatives(step)[0] - by_hurst) / step
+    bend = share * variances[0] @ twice + 2 * share * shared @ by_hurst
+    return (bend + share * variances[1] @ by_level) / fit.point.smooth
 
 
 def within_bounds(mean: Array, covariance: Array) -> tuple[Array, Array]:

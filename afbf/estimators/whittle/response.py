@@ -49,13 +49,13 @@ class Response:
     alias_log_radius: Array
     to_sources: Array
 
-    def within_wedge(self, turn: Array) -> tuple[Array, Array]:
-        """The response from the start of a wedge up to `turn`, and its derivative per radian."""
+    def within_piece(self, turn: Array, pieces: int) -> tuple[Array, Array]:
+        """From the start of one of so many equal pieces up to `turn`, and its rate per radian."""
         slices = len(self.running) - 1
         position = turn * slices
         index = np.minimum(position.astype(int), slices - 1)
         step = self.running[index + 1] - self.running[index]
-        before = self.running[index] - self.running[index - index % _SLICES]
+        before = self.running[index] - self.running[index - index % (slices // pieces)]
         return before + (position - index)[:, None, None] * step, step * (slices / np.pi)
 
 
@@ -63,7 +63,9 @@ class Response:
 def sector_response(layout: Layout, sectors: int) -> Array:
     """(sector, source, bin) for equal sectors, whose number divides that of the wedges."""
     running = response_for(layout).running
-    return np.diff(running[:: (len(running) - 1) // sectors], axis=0)
+    table = np.diff(running[:: (len(running) - 1) // sectors], axis=0)
+    # Reading this table is most of a fit's time. The whole turn's must cancel against its parts.
+    return table.astype(np.float32) if sectors > 1 else table
 
 
 def pixel_gain(layout: Layout, omega_x: Array, omega_y: Array) -> Array:

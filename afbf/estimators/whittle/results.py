@@ -7,21 +7,21 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from afbf.core.grids import Array, angle_coordinate, labelled
+from afbf.core.grids import Array, angle_coordinate, labelled, wrap_angle
 from afbf.core.rasters import Raster
 from afbf.estimators import summary
-from afbf.estimators.base import Z95, interval_variables, verdict_variables
+from afbf.estimators.base import Z95, in_degrees, interval_variables, verdict_variables
+from afbf.estimators.preparing.artefacts import LEVELLED_CYCLES, LINES
 from afbf.estimators.whittle import diagnostics, sizes, terms
-from afbf.estimators.whittle.bins import LEVELLED_CYCLES, RINGS_PER_OCTAVE
+from afbf.estimators.whittle.averaging import Average
+from afbf.estimators.whittle.bins import RINGS_PER_OCTAVE
 from afbf.estimators.whittle.likelihood import Solution
+from afbf.estimators.whittle.misfit import Misfit
 from afbf.estimators.whittle.notes import notes_on
-from afbf.estimators.whittle.observation import LINES, in_strips
+from afbf.estimators.whittle.observation import Observation, in_strips
 from afbf.estimators.whittle.response import PIVOT
-from afbf.estimators.whittle.search import Outcome
-from afbf.estimators.whittle.uncertainty import Errors, Reading
+from afbf.estimators.whittle.uncertainty import THETA, Reading, mean_profiles
 
-#: The directions of the dense profiles: the middle of every degree.
-THETA = np.radians(np.arange(-89.5, 90))
 _POINTS_PER_OCTAVE = 3
 #: Keeps the list of bins within the 2000 characters of a text variable in a lazy stack.
 _MOST_LISTED_BINS = 120
@@ -30,42 +30,47 @@ RECORD_FORMAT = 1
 
 
 def fit_dataset(
-    outcome: Outcome, raster: Raster, angles: Array, others: dict[str, xr.Variable], *, shaped: bool
+    reading: Reading, raster: Raster, others: dict[str, xr.Variable], *, shaped: bool
 ) -> xr.Dataset:
-    """`angles` are equally spaced. A fit `shaped` by the user has its extremes at them."""
-    errors, solution, seen = Errors(outcome), outcome.best, outcome.best.observation
-    width, reading, dense = raster.spacing[1], errors.at(angles), errors.at(THETA)
-    judgement, measured = diagnostics.judge(errors, reading), sizes.sizes_of(errors)
-    fitted = seen.weight > 0
+    """The reading's angles are equally spaced. Sectors that are `shaped` have extremes at them."""
+    leader, at, dense = reading.fitted.leader, reading.reported, reading.dense
+    seen, misfit = leader.observation, _misfit(leader)
+    judgement = diagnostics.judge(
+        reading, misfit if reading.free is reading.fitted else _misfit(reading.free.leader)
+    )
+    fitted = seen.modes > 0
     rings = seen.bins.ring[fitted].min(), seen.bins.next_ring[fitted].max()
     shortest, longest = 2 ** (np.array(rings) / RINGS_PER_OCTAVE)
-    found = _terms_found(solution)
-    notes = notes_on(measured, seen.findings, found, shortest, raster)
-    shape = diagnostics.shape_in_words(solution.spectrum.shape, solution.values["edges"])
-    log_c, log_c_se = _log_topothesy(errors, reading, width)
-    dense_c, dense_c_se = _log_topothesy(errors, dense, width)
-    band = np.exp(np.clip(dense_c + np.outer([0, -Z95, Z95], dense_c_se), -700, 700))
-    hurst = reading.hurst, reading.se, reading.lower, reading.upper
-    scale, spectra = _spectra(solution, angles, max(raster.values.shape))
+    measured, found = sizes.sizes_of(reading.free), _terms_found(leader)
+    notes = notes_on(measured, seen, found, shortest, raster)
+    log_c, log_c_se = reading.log_topothesy
+    band = np.exp(np.clip(log_c + np.outer([0, -Z95, Z95], log_c_se), -700, 700))
+    hurst = np.array([reading.hurst, reading.se, *reading.interval])
+    scale, spectra = _spectra(reading.fitted, reading.angles, max(raster.values.shape))
     variables = {
-        **interval_variables("hurst", "Hurst index h", hurst, dims="angle", symbol="h"),
-        "topothesy": labelled("angle", np.exp(log_c), "topothesy c"),
-        "log_topothesy_se": labelled("angle", log_c_se, "standard error of log c"),
-        **_with_error("hurst_mean", *errors.mean, "mean of h over direction"),
-        **_with_error(
+        **interval_variables(
+            "hurst", "Hurst index h", list(hurst[:, at]), dims="angle", symbol="h"
+        ),
+        "topothesy": labelled("angle", band[0, at], "topothesy c"),
+        "log_topothesy_se": labelled("angle", log_c_se[at], "standard error of log c"),
+        **with_error("hurst_mean", *reading.mean, "mean of h over direction"),
+        **with_error(
             "hurst_difference",
-            reading.hurst - errors.mean[0],
-            reading.difference_se,
+            reading.hurst[at] - reading.mean[0],
+            reading.difference_se[at],
             "h less its mean",
             dims="angle",
         ),
-        **_extremes(errors, reading if shaped else dense),
-        **_profile("hurst_profile", "h", dense.hurst, dense.lower, dense.upper),
-        **_profile("topothesy_profile", "c", *band),
+        **_extremes(reading, at if shaped and not leader.spectrum.shape.hurst_order else dense),
+        **_profile("hurst_profile", "h", *hurst[[0, 2, 3], dense]),
+        **_profile("topothesy_profile", "c", *band[:, dense]),
         "scale_min": labelled((), shortest, "shortest wavelength fitted", "pixel"),
         "scale_max": labelled((), longest, "longest wavelength fitted", "pixel"),
-        "misfit": labelled((), outcome.misfit.size, "RMS log-ratio of spectrum to fit"),
-        "misfit_p_value": labelled((), outcome.misfit.p_value, "p-value of the misfit"),
+        "misfit": labelled((), misfit.size, "RMS log-ratio of spectrum to fit"),
+        "misfit_p_value": labelled((), misfit.p_value, "p-value of the misfit"),
+        "departure": labelled(
+            (), reading.free.departure, "size of the log-spectrum's random departure"
+        ),
         "unevenness": labelled(
             (), math.sqrt(seen.findings.unevenness), "relative SD of the local roughness"
         ),
@@ -74,20 +79,53 @@ def fit_dataset(
         "difference_verdict": _text(
             judgement.difference_verdict, "how far differences of h can be trusted"
         ),
-        "shape": _text(shape, "shape of the fitted profiles"),
-        "terms": _text(" ".join(found), "effects of the instrument that were found"),
-        "profiles": _record(_profiles(solution, width), "coefficients of the fit, as JSON"),
-        "left_out": _record(_left_out(solution), "frequencies left out, as JSON"),
+        "shape": _text(_shape_in_words(leader), "shape that has most weight"),
+        "terms": _text(" ".join(found), "effects of the instrument that have most weight"),
+        "candidates": _text(_weights(reading.free), "weight and mean h of each candidate"),
+        "profiles": _record(_profiles(reading), "coefficients of the fit, as JSON"),
+        "left_out": _record(_left_out(seen), "frequencies left out, as JSON"),
     }
     for name, size in measured.items():
-        variables |= _with_error(name, *size, *sizes.LABELS[name])
+        variables |= with_error(name, *size, *sizes.LABELS[name])
     coords = {
-        "angle": angle_coordinate(angles),
+        "angle": angle_coordinate(reading.angles),
         "theta": labelled("theta", THETA, "frequency direction θ", "rad"),
         "scale": labelled("scale", scale, "wavelength", "pixel"),
     }
-    attrs = {"pixel_width": width, "pixel_height": raster.spacing[0], "pixel_units": raster.units}
+    height, width = raster.spacing
+    attrs = {"pixel_width": width, "pixel_height": height, "pixel_units": raster.units}
     return xr.Dataset(variables | others, coords, attrs)
+
+
+def _misfit(fit: Solution) -> Misfit:
+    """In cells of half an octave by 30°, or in rings for a fit that was asked to be isotropic."""
+    bins, groups = fit.observation.bins, 1 if fit.spectrum.shape.sectors == 1 else 6
+    group = np.floor(bins.direction / np.pi * groups + 0.5 + 1e-9).astype(int) % groups
+    return Misfit.of(fit, bins.ring // (RINGS_PER_OCTAVE // 2) * groups + group)
+
+
+def _shape_in_words(fit: Solution) -> str:
+    shape, edges = fit.spectrum.shape, np.sort(wrap_angle(fit.values["edges"]))
+    if shape.edges:
+        waves = ", and a smooth part" * bool(shape.level_order)
+        return f"{len(edges)} steps with edges at {in_degrees(edges)}{waves}"
+    if shape.sectors:
+        return f"{shape.sectors} sector{'s' * (shape.sectors > 1)}"
+    return f"smooth h of order {shape.hurst_order}, and c of order {shape.level_order}"
+
+
+def _weights(average: Average) -> str:
+    """A line for each candidate with a weight of 1 % or more."""
+    lines = []
+    for weight, fit in zip(average.weights, average.fits, strict=True):
+        hurst = fit.spectrum.profiles(THETA, fit.values)[0].mean()
+        instrument = " ".join(fit.spectrum.terms) or "no instrument"
+        shape = fit.spectrum.shape
+        parts = [f"{shape.parts} steps"] * (shape.parts > 1) + ["smooth"] * bool(shape.level_order)
+        if weight >= 0.01:
+            named = " and ".join(parts) or "isotropic"
+            lines.append(f"{weight:.0%}: mean h {hurst:.2f}; {instrument}; {named}")
+    return "\n".join(lines)
 
 
 def _text(text: str, long_name: str) -> xr.Variable:
@@ -102,7 +140,7 @@ def _record(content: dict[str, Any], long_name: str) -> xr.Variable:
     return _text(text, long_name)
 
 
-def _with_error(
+def with_error(
     name: str, value: Any, se: Any, long_name: str, units: str = "1", dims: Any = ()
 ) -> dict[str, xr.Variable]:
     return {
@@ -121,10 +159,9 @@ def _profile(
     }
 
 
-def _terms_found(solution: Solution) -> list[str]:
-    spectrum, findings = solution.spectrum, solution.observation.findings
+def _terms_found(fit: Solution) -> list[str]:
+    spectrum, findings = fit.spectrum, fit.observation.findings
     found = {name: name in spectrum.terms for name in terms.TERMS}
-    found["noise"] = bool(solution.values.get("noise", [0])[0] > 0)
     found["blur"] |= spectrum.known_blur is not None
     for name in LINES:
         found[name] |= findings.lines.get(name, 0) > 0
@@ -133,73 +170,59 @@ def _terms_found(solution: Solution) -> list[str]:
     return [name for name, present in found.items() if present]
 
 
-def _log_topothesy(errors: Errors, reading: Reading, width: float) -> tuple[Array, Array]:
-    """c is the density at |ξ| = 1 in the image's units, which the level and h extrapolate to."""
-    solution, lever = errors.solution, 2 * math.log(PIVOT / width)
-    rows = errors.rows(reading.theta)[1]
-    level = rows @ solution.parameters + 2 * math.log(solution.observation.scale)
-    allowance = np.maximum(reading.se**2 - errors.variance(reading.rows), 0)
-    variance = errors.variance(rows + lever * reading.rows) + lever**2 * allowance
-    return np.clip(level + lever * reading.hurst, -700, 700), np.sqrt(variance)
-
-
-def _extremes(errors: Errors, reading: Reading) -> dict[str, xr.Variable]:
-    useful = reading.se <= summary.WIDEST_USEFUL_SE
-    hurst = np.where(useful | ~useful.any(), reading.hurst, np.nan)
-    values = dict(zip(summary.LABELS, summary.extremes(hurst, reading.theta), strict=True))
-    low, high = (
-        int(np.abs((reading.theta - values[name] + np.pi / 2) % np.pi - np.pi / 2).argmin())
+def _extremes(reading: Reading, among: slice) -> dict[str, xr.Variable]:
+    """Those of the curve. One that lies on a bound or in an undetermined direction is NaN."""
+    theta, hurst = reading.theta[among], reading.hurst[among]
+    values = dict(zip(summary.LABELS, summary.extremes(hurst, theta), strict=True))
+    ends = [
+        np.abs((theta - values[name] + np.pi / 2) % np.pi - np.pi / 2).argmin()
         for name in ("angle_min", "angle_max")
-    )
-    # Whatever the differences' errors hold beyond the likelihood's own is independent at the two.
-    ends = [low, high]
-    allowance = reading.difference_se[ends] ** 2 - errors.variance(
-        reading.rows[ends] - errors.mean_row
-    )
-    range_se = np.sqrt(
-        errors.variance(reading.rows[high] - reading.rows[low]) + max(allowance.sum(), 0)
-    )
-    variables = {n: labelled((), values[n], *summary.LABELS[n]) for n in ("angle_min", "angle_max")}
-    for name, se in (
-        ("hurst_min", reading.se[low]),
-        ("hurst_max", reading.se[high]),
-        ("anisotropy", range_se),
+    ]
+    se, covariance = reading.se[among][ends], reading.covariance[among, among][ends][:, ends]
+    known = (se <= summary.WIDEST_USEFUL_SE) & ~diagnostics.on_bound(hurst[ends])
+    least, most = np.where(known, 1, np.nan)
+    # Every direction that is undetermined might be the smoothest, since that is what buries one.
+    most *= np.nan if reading.buried[among].any() else 1
+    range_se = math.sqrt(max(covariance.trace() - 2 * covariance[0, 1], 0))
+    variables: dict[str, xr.Variable] = {}
+    for name, error, factor in (
+        ("hurst_min", se[0], least),
+        ("hurst_max", se[1], most),
+        ("anisotropy", range_se, least * most),
     ):
-        variables |= _with_error(name, values[name], se, *summary.LABELS[name])
+        variables |= with_error(name, values[name] * factor, error * factor, *summary.LABELS[name])
+    for name, factor in (("angle_min", least), ("angle_max", most)):
+        variables[name] = labelled((), values[name] * factor, *summary.LABELS[name])
     return variables
 
 
-def _profiles(solution: Solution, width: float) -> dict[str, Any]:
-    """h and log c as a constant per step and harmonics, and the instrument's parameters."""
-    spectrum, values, shape = solution.spectrum, solution.values, solution.spectrum.shape
-    edges = values["edges"]
-    if not shape.steps:
-        edges = spectrum.layout.origin + np.arange(shape.parts) * np.pi / shape.parts
-    hurst, level = values["hurst"], values["level"]
-    waves = np.zeros(max(2 * shape.level_order, 2 * shape.hurst_order))
-    waves[: 2 * shape.hurst_order] = hurst[shape.hurst_parts :][: 2 * shape.hurst_order]
-    waves[: len(shape.echo)] += hurst[-1] * np.array(shape.echo)
-    lever, scale = 2 * math.log(PIVOT / width), solution.observation.scale
-    level_waves = np.pad(level[shape.parts :], (0, len(waves) - 2 * shape.level_order))
-    instrument = {
-        name: values[name] * (scale**2 if name in ("noise", "blurred_noise", *LINES) else 1)
-        for name in spectrum.terms
-    }
+def _profiles(reading: Reading) -> dict[str, Any]:
+    """The mean h and log c as a constant per step and harmonics, and the leading instrument."""
+    (shape, values), leader = mean_profiles(reading.fitted), reading.fitted.leader
+    layout, scale = leader.spectrum.layout, leader.observation.scale
+    edges = layout.origin + np.arange(shape.parts) * np.pi / shape.parts
+    edges = values["edges"] % np.pi if shape.edges else edges
+    order, count = np.argsort(edges), shape.offsets[1]
+    hurst = np.pad(values["hurst"], (0, len(values["level"]) - len(values["hurst"])))
+    log_c = values["level"] + reading.lever * hurst
+    log_c[0] += 2 * math.log(scale)
+
+    def steps_and_waves(series: Array) -> list[Array]:
+        return [series[0] + (series[1:][order] if count else np.zeros(1)), series[1 + count :]]
+
+    variances = ("noise", "blurred_noise", *LINES)
     return {
-        "tile": spectrum.layout.tile,
-        "edges": edges,
-        "hurst": [hurst[: shape.hurst_parts], waves],
-        "log_topothesy": [
-            level[: shape.parts] + lever * hurst[: shape.hurst_parts] + 2 * math.log(scale),
-            level_waves + lever * waves,
-        ],
-        **instrument,
+        "tile": layout.tile,
+        "edges": edges[order],
+        "hurst": steps_and_waves(values["hurst"]),
+        "log_topothesy": steps_and_waves(log_c),
+        **{n: leader.values[n] * scale ** (2 * (n in variances)) for n in leader.spectrum.terms},
     }
 
 
-def _left_out(solution: Solution) -> dict[str, Any]:
+def _left_out(seen: Observation) -> dict[str, Any]:
     """The frequency up to which each axis's strip reaches, and (ring, next ring, wedge) of hum."""
-    seen, layout = solution.observation, solution.spectrum.layout
+    layout = seen.bins.layout
     bins, lines = seen.bins, seen.findings.lines
     humming = np.flatnonzero(seen.spoilt & ~in_strips(bins, lines))[:_MOST_LISTED_BINS]
     return {
@@ -211,12 +234,12 @@ def _left_out(solution: Solution) -> dict[str, Any]:
     }
 
 
-def _spectra(solution: Solution, angles: Array, side: int) -> tuple[Array, dict[str, xr.Variable]]:
+def _spectra(average: Average, angles: Array, side: int) -> tuple[Array, dict[str, xr.Variable]]:
     """Power per direction and wavelength, with the Laplacian's gain taken out.
 
     The fit is continued over the scales it left out. NaN marks cells that hold no frequency.
     """
-    seen, spectrum, values = solution.observation, solution.spectrum, solution.values
+    seen = average.leader.observation
     bins, points = seen.bins, math.ceil(_POINTS_PER_OCTAVE * math.log2(side / 2))
     point = bins.ring // (RINGS_PER_OCTAVE // _POINTS_PER_OCTAVE) - 1
     sector = np.floor((bins.direction - angles[0]) * len(angles) / np.pi + 0.5 + 1e-9).astype(int)
@@ -229,34 +252,38 @@ def _spectra(solution: Solution, angles: Array, side: int) -> tuple[Array, dict[
 
     gain = pooled(bins.gain) / seen.scale**2
     gain[gain == 0] = np.nan
-    smooth = solution.expected * np.exp(
-        -values["wiggles"] @ solution.slopes[spectrum.blocks["wiggles"]]
-    )
-    blur = spectrum.blur(PIVOT * np.exp(spectrum.response.log_radius), values)[0]
-    noise = spectrum.added_noise(values) + values.get("blurred_noise", 0) * blur * bins.gain
+    scale = 2 ** ((np.arange(points) + 1.5) / _POINTS_PER_OCTAVE)
+
+    def noise(fit: Solution) -> Array:
+        blur = fit.spectrum.blur(PIVOT * np.exp(fit.spectrum.response.log_radius), fit.values)[0]
+        blurred = fit.values.get("blurred_noise", 0) * blur * bins.gain
+        return fit.spectrum.added_noise(fit.values) + blurred
+
+    def transfer(fit: Solution) -> Array:
+        radius, sharpening = 2 * np.pi / scale, fit.values.get("sharpening", (0, 0))
+        gain = terms.sharpening_transfer(radius, 0 * radius, *sharpening)[0]
+        return fit.spectrum.blur(radius, fit.values)[0] * gain
+
+    # A candidate with a trace of weight would give a clean image a trace of noise.
+    noise_power = average.mean(noise) * bool(np.any(noise(average.leader)))
     dims = ("angle", "scale")
     variables = {
         name: labelled(dims, pooled(power) / gain, long_name)
         for name, power, long_name in (
             ("spectrum", seen.means, "power spectrum"),
-            ("spectrum_fit", smooth, "fitted power spectrum"),
+            ("spectrum_fit", average.mean(lambda fit: fit.point.smooth), "fitted power spectrum"),
             (
                 "spectrum_texture",
-                spectrum.texture(values),
+                np.exp(average.mean(lambda fit: np.log(fit.spectrum.texture(fit.values) + 1e-300))),
                 "fitted power law, without the instrument",
             ),
-            ("spectrum_noise", noise, "fitted noise, that of scan lines included"),
+            ("spectrum_noise", noise_power, "fitted noise, that of scan lines included"),
         )
     }
     modes = pooled(seen.leakage.window.modes_per_cell)
-    scale = 2 ** ((np.arange(points) + 1.5) / _POINTS_PER_OCTAVE)
-    radius = 2 * np.pi / scale
-    transfer = spectrum.blur(radius, values)[0]
-    if "sharpening" in values:
-        transfer = (
-            transfer * terms.sharpening_transfer(radius, 0 * radius, *values["sharpening"])[0]
-        )
     return scale, variables | {
         "spectrum_modes": labelled(dims, modes, "independent modes behind the spectrum"),
-        "transfer": labelled("scale", transfer, "power transfer of the blur and sharpening"),
+        "transfer": labelled(
+            "scale", average.mean(transfer), "power transfer of the blur and sharpening"
+        ),
     }

@@ -4,10 +4,11 @@ import math
 
 import numpy as np
 
-from afbf.estimators.whittle.bins import LEVELLED_CYCLES
-from afbf.estimators.whittle.observation import LINES, in_strips
+from afbf.estimators.preparing.artefacts import LEVELLED_CYCLES, LINES
+from afbf.estimators.whittle.averaging import Average
+from afbf.estimators.whittle.likelihood import Solution
+from afbf.estimators.whittle.observation import in_strips
 from afbf.estimators.whittle.response import PIVOT
-from afbf.estimators.whittle.uncertainty import Errors
 
 Size = tuple[float, float]
 _SHORT_WAVES = 8
@@ -22,69 +23,71 @@ LABELS = {
 }
 
 
-def _root(variance: float, se: float, scale: float = 1.0) -> Size:
-    """From a variance to a standard deviation, whose error stays finite near zero."""
-    variance = max(variance, 0.0)
-    spread = math.sqrt(variance + se) - math.sqrt(max(variance - se, 0))
-    return scale * math.sqrt(variance), scale * spread / (1 + (variance > se))
+def sizes_of(average: Average) -> dict[str, Size]:
+    """By the names of `LABELS`. An effect that the leading candidate lacks has size 0.
 
-
-def sizes_of(errors: Errors) -> dict[str, Size]:
-    """By the names of `LABELS`. An effect that was not found has size 0."""
-    solution, seen = errors.solution, errors.solution.observation
-    spectrum, findings = solution.spectrum, seen.findings
-    spread = spectrum.named(np.sqrt(np.maximum(np.diagonal(errors.covariance), 0)))
-    first = {name: (solution.values[name][0], spread[name][0]) for name in spectrum.terms}
+    The others are averaged over the candidates that have them.
+    """
+    seen, each = average.leader.observation, [_sizes_in(fit) for fit in average.fits]
     sizes = dict.fromkeys(LABELS, (0.0, 0.0))
-    if "blur" in first:
-        width, se = first["blur"]
-        sizes["blur"] = _root(width**2, 2 * width * se)
-    elif spectrum.known_blur is not None:
-        # The Gaussian that halves the power at the same frequency.
-        radius = np.geomspace(0.01, 100, 2000)
-        halved = np.interp(-0.5, -np.minimum.accumulate(spectrum.blur(radius, {})[0]), radius)
-        gaussian = spectrum.known_blur if isinstance(spectrum.known_blur, float) else None
-        sizes["blur"] = gaussian or math.sqrt(math.log(2)) / float(halved), 0.0
-    if "roll_off" in first:
-        wavelength = 2 * np.pi / math.exp(first["roll_off"][0])
-        sizes["roll_off"] = wavelength, wavelength * first["roll_off"][1]
-    sizes["noise"] = _root(*_noise_variance(errors), seen.scale)
-    sizes["sharpening"] = first.get("sharpening", (0.0, 0.0))
-    sizes["scan_lines"] = _root(*_line_variance(errors), seen.scale)
-    pixels = seen.leakage.window.energy
+    for name in each[0]:
+        weights = average.weights * [name in own for own in each]
+        values, errors = np.array([own.get(name, (0, 0)) for own in each]).T
+        mean = np.average(values, weights=weights)
+        sizes[name] = mean, math.sqrt(np.average(errors**2 + (values - mean) ** 2, weights=weights))
+    findings, pixels, spectrum = seen.findings, seen.leakage.window.energy, average.leader.spectrum
     if findings.hum:
         # The strongest wave's error is set by the texture's own power at its frequency.
         omega_x, omega_y, _ = np.array(max(findings.hum, key=lambda wave: wave[2]))
         radius = np.log(spectrum.layout.radius(omega_x, omega_y) / PIVOT)
         near = np.abs(spectrum.response.log_radius - radius) < 0.25
-        power = np.median((solution.expected / seen.bins.gain)[near]) if near.any() else 0.0
+        texture = average.leader.point.expected / seen.bins.gain
+        power = np.median(texture[near]) if near.any() else 0.0
         amplitude = math.hypot(*(wave[2] for wave in findings.hum))
         sizes["hum"] = amplitude, seen.scale * math.sqrt(2 * power / pixels)
     sizes["spikes"] = findings.spikes, math.sqrt(findings.spikes / pixels)
     return sizes
 
 
-def _noise_variance(errors: Errors) -> Size:
-    """Of the white noise, and of what the blur has left of any that came before it."""
-    solution, spectrum = errors.solution, errors.solution.spectrum
-    row = np.zeros(len(solution.parameters))
-    if "noise" in spectrum.terms:
-        row[spectrum.blocks["noise"]] = 1
-    if "blurred_noise" in spectrum.terms:
-        transfer = spectrum.blur(PIVOT * np.exp(spectrum.response.log_radius), solution.values)[0]
-        row[spectrum.blocks["blurred_noise"]] = np.average(
-            transfer, weights=spectrum.leakage.bins.cells
-        )
-    return float(row @ solution.parameters), math.sqrt(errors.variance(row))
+def _sizes_in(fit: Solution) -> dict[str, Size]:
+    seen, spectrum, sizes = fit.observation, fit.spectrum, {}
+    for name in {"blur", "roll_off", "sharpening"}.intersection(spectrum.terms):
+        first = fit.likelihood.blocks[name].start
+        sizes[name] = fit.values[name][0], math.sqrt(fit.covariance[first, first])
+    if "blur" in sizes:
+        sizes["blur"] = sizes["blur"][0], math.prod(sizes["blur"])
+    elif spectrum.known_blur is not None:
+        # The Gaussian that halves the power at the same frequency.
+        radius = np.geomspace(0.01, 100, 2000)
+        halved = np.interp(-0.5, -np.minimum.accumulate(spectrum.blur(radius, {})[0]), radius)
+        gaussian = spectrum.known_blur if isinstance(spectrum.known_blur, float) else None
+        sizes["blur"] = gaussian or math.sqrt(math.log(2)) / float(halved), 0.0
+    if "roll_off" in sizes:
+        wavelength = 2 * np.pi / math.exp(sizes["roll_off"][0])
+        sizes["roll_off"] = wavelength, wavelength * sizes["roll_off"][1]
+    transfer = spectrum.blur(PIVOT * np.exp(spectrum.response.log_radius), fit.values)[0]
+    noise = _variance(fit, noise=1, blurred_noise=np.average(transfer, weights=seen.bins.cells))
+    lines = np.add(_variance(fit, rows=1, columns=1), _offsets(fit))
+    for name, (variance, doubt) in (("noise", noise), ("scan_lines", lines)):
+        if variance:
+            sizes[name] = (
+                seen.scale * math.sqrt(variance),
+                seen.scale * (doubt / variance) ** 0.5 / 2,
+            )
+    return sizes
 
 
-def _line_variance(errors: Errors) -> Size:
-    """The fitted terms, and what the strips that were left out hold beyond them."""
-    solution, seen = errors.solution, errors.solution.observation
-    row = np.zeros(len(solution.parameters))
-    for name in set(LINES).intersection(solution.spectrum.terms):
-        row[solution.spectrum.blocks[name]] = 1
-    variance, uncertainty = row @ solution.parameters, errors.variance(row)
+def _variance(fit: Solution, **shares: float) -> Size:
+    """The sum of these shares of the terms' variances, and its own variance."""
+    row = np.zeros(len(fit.point.parameters))
+    for name in shares.keys() & fit.spectrum.terms:
+        row[fit.likelihood.blocks[name]] = shares[name] * fit.values[name]
+    return row.sum(), float(row @ fit.covariance @ row)
+
+
+def _offsets(fit: Solution) -> Size:
+    """The variance that the strips which were left out hold beyond the fit, and its own."""
+    seen, variance, doubt = fit.observation, 0.0, 0.0
     bins, window = seen.bins, seen.leakage.window
     for name in (name for name, contrast in seen.findings.lines.items() if contrast > 0):
         # Offsets have a flat spectrum across the lines, and stand out best at short waves.
@@ -92,8 +95,7 @@ def _line_variance(errors: Errors) -> Size:
         cells, along = bins.cells * strip, 1 - LINES.index(name)
         if cells.any():
             width = 2 * int(LEVELLED_CYCLES * window.size[along] / window.tile[along]) + 1
-            excess = np.average((seen.means - solution.expected) / bins.gain, weights=cells)
+            excess = np.average((seen.means - fit.point.expected) / bins.gain, weights=cells)
             offsets = max(excess, 0) * width / window.size[along]
-            variance += offsets
-            uncertainty += offsets**2 * width / cells.sum()
-    return float(variance), math.sqrt(uncertainty)
+            variance, doubt = variance + offsets, doubt + offsets**2 * width / cells.sum()
+    return variance, doubt

@@ -2,18 +2,19 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
-from itertools import accumulate
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy import fft
 
 from afbf.core.cache import cached
 from afbf.core.grids import Array
+from afbf.estimators.preparing.artefacts import LINES
 from afbf.estimators.preparing.periodogram import laplacian_gain, lattice_frequencies, padded
 from afbf.estimators.whittle import terms
 from afbf.estimators.whittle.bins import Layout
-from afbf.estimators.whittle.observation import LINES, Leakage
+from afbf.estimators.whittle.observation import Leakage
+from afbf.estimators.whittle.priors import LEAST_HURST, Priors, Values, blocks_of
 from afbf.estimators.whittle.response import (
     PIVOT,
     Response,
@@ -21,9 +22,8 @@ from afbf.estimators.whittle.response import (
     response_for,
     sector_response,
 )
-from afbf.estimators.whittle.shapes import LEAST_HURST, Shape
+from afbf.estimators.whittle.shapes import Shape
 
-Values = dict[str, Array]
 #: Directions and radii at which the density is tabulated for the exact expected periodogram.
 _FINE_DIRECTIONS, _FINE_RADII = 2880, 4096
 
@@ -36,8 +36,7 @@ class Spectrum:
     each of the `terms`. `known_blur` is a Gaussian's standard deviation or an MTF.
 
     `expected` is fast because it treats leakage roughly. A `correction`, from
-    `exact_correction`, makes it exact near one point. `wiggles` (wiggle, bin) are further
-    departures of its logarithm, each with a standard normal coefficient.
+    `correction_at`, makes it exact near one point.
     """
 
     leakage: Leakage
@@ -45,7 +44,6 @@ class Spectrum:
     terms: tuple[str, ...] = ()
     known_blur: float | tuple[tuple[float, float], ...] | None = None
     correction: tuple[Array, Array] | None = None
-    wiggles: Array | None = None
 
     @property
     def layout(self) -> Layout:
@@ -56,29 +54,12 @@ class Spectrum:
         return response_for(self.layout)
 
     @cached_property
+    def priors(self) -> Priors:
+        return self.shape.priors | {name: terms.TERMS[name] for name in self.terms}
+
+    @cached_property
     def blocks(self) -> dict[str, slice]:
-        shape = self.shape
-        sizes = {
-            "hurst": shape.hurst_parts + 2 * shape.hurst_order + bool(shape.echo),
-            "level": shape.parts + 2 * shape.level_order,
-            "edges": shape.steps,
-            **{name: len(terms.TERMS[name]) for name in self.terms},
-            "wiggles": 0 if self.wiggles is None else len(self.wiggles),
-        }
-        ends = accumulate(sizes.values())
-        return {name: slice(end - sizes[name], end) for name, end in zip(sizes, ends, strict=True)}
-
-    def named(self, parameters: Array) -> Values:
-        return {name: parameters[block] for name, block in self.blocks.items()}
-
-    def joined(self, values: Values) -> Array:
-        """Parameters from named ones. Terms that are absent start where `terms.TERMS` says."""
-        parameters = np.zeros(self.blocks["wiggles"].stop)
-        for name, block in self.blocks.items():
-            given = values.get(name, [p.start for p in terms.TERMS.get(name, ())])
-            given = given[: block.stop - block.start]
-            parameters[block.start : block.start + len(given)] = given
-        return parameters
+        return blocks_of(self.priors)
 
     def designs(self, theta: Array, edges: Array) -> tuple[Array, Array]:
         return self.shape.designs(theta, self.shape.part_at(theta, self.layout.origin, edges))
@@ -92,22 +73,16 @@ class Spectrum:
     def pieces(self) -> tuple[Array, Array]:
         """The directions on which h and the level are taken as constant, and their response."""
         shape, layout = self.shape, self.layout
-        uniform = not (shape.steps or shape.hurst_order or shape.level_order)
-        count = shape.parts if uniform else layout.wedges
+        count = layout.wedges if shape.level_order else max(shape.sectors, 1)
         theta = layout.origin + (np.arange(count) + 0.5) * np.pi / count
         return theta, sector_response(layout, count)
 
-    @cached_property
-    def _fixed_designs(self) -> tuple[Array, Array]:
-        return self.designs(self.pieces[0], np.empty(0))
-
     def piece_designs(self, edges: Array) -> tuple[Array, Array]:
-        """A wedge that holds an edge counts as lying wholly in the step that it ends in."""
-        if not self.shape.steps:
-            return self._fixed_designs
-        theta, layout = self.pieces[0], self.layout
-        ends = theta + layout.wedge_width / 2 - 1e-12
-        return self.shape.designs(theta, self.shape.part_at(ends, layout.origin, edges))
+        """A piece that holds an edge counts as lying wholly in the step that it ends in."""
+        theta = self.pieces[0]
+        ends = theta + np.pi / len(theta) / 2 - 1e-12
+        part = self.shape.part_at(ends, self.layout.origin, edges)
+        return _piece_designs(self.shape, self.layout.origin, tuple(part))
 
     def blur(self, radius: Array, values: Values) -> Array:
         """The blur's power transfer, followed by its derivatives if it is fitted."""
@@ -117,18 +92,14 @@ class Spectrum:
             return terms.measured_transfer(radius, self.known_blur)[None]
         return np.exp(-np.minimum(((self.known_blur or 0.0) * radius) ** 2, 200))[None]
 
-    def expected(self, parameters: Array) -> tuple[Array, Array]:
+    def expected(self, values: Values) -> tuple[Array, Array]:
         """The expected bin means, and the (parameter, bin) derivatives of their logarithms."""
-        values, leakage = self.named(parameters), self.leakage
         field, _, slopes = self._field(values)
         field, slopes = self._leaked(field, self.correction), self._leaked(slopes, self.correction)
         for name in {"noise", *LINES}.intersection(self.terms):
             slopes[self.blocks[name]] = self.noise_spectra(name)
-        total = np.maximum(field + self.added_noise(values), 1e-12 * leakage.noise)
+        total = np.maximum(field + self.added_noise(values), 1e-12 * self.leakage.noise)
         slopes /= total
-        if self.wiggles is not None:
-            slopes[self.blocks["wiggles"]] = self.wiggles
-            total = total * np.exp(np.clip(values["wiggles"] @ self.wiggles, -30, 30))
         return total, slopes
 
     def noise_spectra(self, name: str) -> Array:
@@ -142,29 +113,32 @@ class Spectrum:
     def _leaked(self, spectra: Array, correction: tuple[Array, Array] | None = None) -> Array:
         leakage, cells = self.leakage, self.leakage.bins.cells
         kept, spill = correction or (leakage.kept, leakage.spill)
-        return kept * spectra + np.multiply.outer(spectra @ cells / cells.sum(), spill)
+        leaked = np.multiply.outer(spectra @ (cells / cells.sum()), spill)
+        leaked += kept * spectra
+        return leaked
 
     def _field(self, values: Values) -> tuple[Array, Array, Array]:
         """The field's bin means before radial leakage, their direct part, and their derivatives."""
         response, blocks, shape = self.response, self.blocks, self.shape
         sampling = _Sampling(self, values)
-        slopes = np.zeros((blocks["wiggles"].stop, len(response.log_radius)))
-        groups = [(self.pieces[1], *self.piece_designs(values["edges"]), np.ones(1))]
-        if shape.steps:
-            # The part of a wedge that lies before an edge is moved into the step before.
-            turn = (values["edges"] - self.layout.origin) / np.pi % 1
-            before, rate = (np.concatenate([r, r]) for r in response.within_wedge(turn))
-            theta = np.tile(
-                self.pieces[0][(turn * self.layout.wedges).astype(int) % self.layout.wedges], 2
-            )
-            after = np.arange(shape.steps)
-            designs = shape.designs(theta, np.concatenate([after - 1, after]))
-            sign = np.repeat([1.0, -1.0], shape.steps)
+        slopes = np.zeros((sum(map(len, self.priors.values())), len(response.log_radius)))
+        groups = [
+            (self.pieces[1], *self.piece_designs(values["edges"]), np.ones(len(self.pieces[0])))
+        ]
+        if steps := len(shape.edges):
+            # The part of a piece that lies before an edge is moved into the step before.
+            turn, pieces = (values["edges"] - self.layout.origin) / np.pi % 1, len(self.pieces[0])
+            before, rate = (np.concatenate([r, r]) for r in response.within_piece(turn, pieces))
+            theta = np.tile(self.pieces[0][(turn * pieces).astype(int) % pieces], 2)
+            after = np.arange(steps)
+            earlier = shape.part_at(values["edges"] - 1e-9, 0, values["edges"])
+            designs = shape.designs(theta, np.concatenate([earlier, after]))
+            sign = np.repeat([1.0, -1.0], steps)
             groups.append((before, *designs, sign))
             moved = sampling.power(
                 rate, designs[0] @ values["hurst"], designs[1] @ values["level"], sign
             )[0]
-            slopes[blocks["edges"]] = moved[: shape.steps] + moved[shape.steps :]
+            slopes[blocks["edges"]] = moved[:steps] + moved[steps:]
         total, direct = np.zeros((2, slopes.shape[1]))
         for table, of_hurst, of_level, sign in groups:
             hurst, level = of_hurst @ values["hurst"], of_level @ values["level"]
@@ -198,16 +172,16 @@ class Spectrum:
         exponent = level[wedge] + (1 - 2 * hurst[wedge]) * response.log_radius
         return response.running[-1, 0] * np.exp(np.minimum(exponent, 200))
 
-    def exact_correction(
-        self, parameters: Array, exact_direct: Array | None = None
+    def correction_at(
+        self, values: Values, exact_direct: Array | None = None
     ) -> tuple[Array, Array]:
         """The share of each bin's power that it keeps, and of the mean power that it gains.
 
-        With these the expected bin means are exact at `parameters`. An excess is put down to
+        With these the expected bin means are exact at `values`. An excess is put down to
         leakage from elsewhere, so that it stays put when the bin's own direction is refitted.
         `exact_direct` is the result of that method, if it is at hand.
         """
-        values, leakage, bins = self.named(parameters), self.leakage, self.leakage.bins
+        leakage, bins = self.leakage, self.leakage.bins
         total, direct, _ = self._field(values)
         exact = self.exact_direct(values) if exact_direct is None else exact_direct
         if leakage.masked:
@@ -247,10 +221,10 @@ class Spectrum:
         spectrum = power(fine.direction, fine.ring)
         edges = (
             values["edges"]
-            if self.shape.steps
+            if self.shape.edges
             else layout.origin + np.arange(self.shape.sectors) * np.pi / self.shape.parts
         )
-        if len(edges) > 1 and not self.shape.smoothed:
+        if len(edges) > 1:
             # A cell that an edge crosses is shared between the two sides.
             offsets = (theta[:, None] - edges + np.pi / 2) % np.pi - np.pi / 2
             offset = offsets[np.arange(len(theta)), np.abs(offsets).argmin(1)]
@@ -267,6 +241,11 @@ class Spectrum:
             omega = lattice_frequencies(self.leakage.window.overlap.shape)
             spectrum *= terms.sharpening_transfer(*omega, *values["sharpening"])[0]
         return spectrum
+
+
+@lru_cache(256)
+def _piece_designs(shape: Shape, origin: float, part: tuple[int, ...]) -> tuple[Array, Array]:
+    return shape.designs(origin + (np.arange(len(part)) + 0.5) * np.pi / len(part), np.array(part))
 
 
 class _Sampling:
@@ -291,38 +270,44 @@ class _Sampling:
         """(piece, bin) power and its derivative in h; then, summed over the pieces, the direct
         power and the derivatives in the terms."""
         response, by_term = self.response, {}
-        h, level = np.clip(hurst, -0.5, 3.0)[:, None], np.clip(level, -200, 200)[:, None]
+        h, level = np.clip(hurst, -3, 6)[:, None], np.clip(level, -200, 200)[:, None]
         reading = response.log_radius if self.shift is None else response.log_radius + self.shift[0]
-        direct = np.exp((1 - 2 * h) * reading + level)
+        shared = 0 * reading if self.shift is None else -3 * self.shift[0]
+        direct = np.hstack([1 - 2 * h, level, h**0]) @ np.array([reading, reading**0, shared])
+        np.exp(direct, out=direct)
         direct *= table[:, 0]
-        direct *= sign[:, None]
-        if self.shift is not None:
-            direct *= np.exp(-3 * self.shift[0])
+        direct[sign < 0] *= -1
 
-        density = np.exp(level - 2 * h * response.alias_log_radius) * sign[:, None]
+        density = np.exp(np.minimum(level - 2 * h * response.alias_log_radius, 60)) * sign[:, None]
         rate = np.zeros(h.shape) - 2 * response.alias_log_radius
-        # Beyond the last radius the integral is analytic. It diverges at h = 0.
-        rough = np.maximum(h[:, 0], LEAST_HURST / 2)
-        density[:, -1] /= 2 * rough
-        rate[:, -1] -= (h[:, 0] == rough) / rough
+        # Beyond the last radius the integral is analytic. It diverges at h = 0, so under the bound
+        # of h it goes on along its tangent.
+        rough, short = np.maximum(h[:, 0], LEAST_HURST), np.maximum(LEAST_HURST - h[:, 0], 0)
+        density[:, -1] *= (1 + short / LEAST_HURST) / (2 * rough)
+        rate[:, -1] -= 1 / (rough + short)
         sources = np.stack([density, density * rate], axis=1)
         if self.blurred:
             blurred = [sources * self.alias_transfer[0], density[:, None] * self.alias_transfer[1:]]
             sources = np.concatenate(blurred + [sources] * (self.after is not None), axis=1)
-        aliases = sources @ response.to_sources @ table[:, 1:]
+        aliases = (sources @ response.to_sources).astype(table.dtype) @ table[:, 1:]
         folded = aliases[:, :2]
         if self.after is not None:
             # Blur after sampling acts on each alias at the frequency where it lands.
-            before, unblurred = aliases[:, [0, 2, 3]].sum(0), aliases[:, 4].sum(0)
+            before, unblurred = (summed := aliases.sum(0))[[0, 2, 3]], summed[4]
             by_blur = (direct.sum(0) + self.after * unblurred) * self.transfer[1:]
             by_after = unblurred * self.transfer[0] - before[0]
             by_term["blur"] = np.vstack([by_blur + (1 - self.after) * before[1:], by_after])
-            folded = (1 - self.after) * folded + self.after * self.transfer[0] * aliases[:, 4:]
+            folded = folded * float(1 - self.after) + aliases[:, 4:] * (
+                self.after * self.transfer[0]
+            ).astype(table.dtype)
         if self.blurred:
             direct *= self.transfer[0]
         if self.shift is not None:
             by_term["roll_off"] = -(2 * h[:, 0] + 2) @ direct * self.shift[1:]
-        return direct + folded[:, 0], folded[:, 1] - 2 * reading * direct, direct.sum(0), by_term
+        by_hurst, own = direct * (-2 * reading), direct.sum(0)
+        by_hurst += folded[:, 1]
+        direct += folded[:, 0]
+        return direct, by_hurst, own, by_term
 
 
 @dataclass(frozen=True, eq=False)

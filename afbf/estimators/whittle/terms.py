@@ -4,46 +4,36 @@ Lengths are in pixel widths. Each function returns its values and then their der
 """
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
 from afbf.core.grids import Array
-from afbf.estimators.whittle.observation import LINE_LENGTHS
+from afbf.estimators.whittle.priors import Prior, Priors
 
-
-@dataclass(frozen=True)
-class Parameter:
-    """Its bounds, its normal prior, and the largest step that the optimiser takes in it."""
-
-    start: float
-    low: float = -math.inf
-    high: float = math.inf
-    prior_sd: float = math.inf
-    stride: float = math.inf
-
-
-_VARIANCE = Parameter(0.0, 0.0)
-#: The priors are centred on the starting values.
-TERMS: dict[str, tuple[Parameter, ...]] = {
-    "noise": (_VARIANCE,),
+#: Scan-line noise is a sum of terms with these correlation lengths, as shares of the line.
+LINE_LENGTHS = (1 / 4, 1 / 16, 1 / 64, 1 / 256)
+_LINE_NOISE = (Prior(-4.0, 2.0, 1.5, start=-7.0, link="log", growth=1),) * len(LINE_LENGTHS)
+#: Variances are relative to the image's power at its finest scales. Each term starts too faint to
+#: be seen, so that a fit without it is a good start for the fit with it.
+TERMS: Priors = {
+    "noise": (Prior(-1.5, 2.0, 1.5, start=-4.5, link="log", growth=1),),
     "blur": (
-        Parameter(0.3, 0.03, 10.0, stride=0.5),  # σ
-        Parameter(0.1, -0.5, 1.5, 0.3, 0.4),  # 1/ν: 0 is Gaussian and 1/2 a Lorentzian MTF
-        Parameter(0.25, 0.0, 1.0, 0.5),  # The share of the blur that comes after sampling
+        Prior(-0.2, 0.7, 0.7, start=-2.5, link="log", growth=1),  # σ
+        Prior(0.1, 0.3, 0.3, start=0.1),  # 1/ν: 0 is Gaussian and 1/2 a Lorentzian MTF
+        Prior(-1.5, 2.0, 1.5, start=-1.5, link="logit"),  # The share that comes after sampling
     ),
     # White noise that went through the blur, as the quantum noise of a radiograph does.
-    "blurred_noise": (_VARIANCE,),
+    "blurred_noise": (Prior(1.0, 2.5, 1.5, start=-2.0, link="log", growth=1),),
+    "rows": _LINE_NOISE,
+    "columns": _LINE_NOISE,
     "roll_off": (
-        Parameter(math.log(0.1), math.log(0.002), math.log(1.2), 3.0, 0.7),  # log q
-        Parameter(math.log(3.5), math.log(1.5), math.log(16), 0.5, 0.5),  # log of the knee's order
+        Prior(-2.5, 1.2, 0.7, start=-4.0, growth=3),  # log q
+        Prior(math.log(3.5), 0.5, 0.5, start=math.log(3.5)),  # log of the knee's order
     ),
     "sharpening": (
-        Parameter(0.2, -1.0, 10.0, 3.0, 0.7),  # The gain; −1 leaves the smoothed image alone
-        Parameter(0.0, math.log(0.35), math.log(4), 0.7, 0.4),  # log of the Gaussian's width
+        Prior(0.0, 1.5, 0.5),  # The gain; −1 leaves the smoothed image alone
+        Prior(0.0, 0.6, 0.4),  # log of the Gaussian's width
     ),
-    "rows": (_VARIANCE,) * len(LINE_LENGTHS),
-    "columns": (_VARIANCE,) * len(LINE_LENGTHS),
 }
 
 

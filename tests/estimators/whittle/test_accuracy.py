@@ -66,7 +66,8 @@ def test_noise_as_large_as_the_pixel_increments_is_fitted():
     noisy = fields + np.random.default_rng(1).normal(0, sigma, fields.shape)
     fits = estimate_quietly(noisy, Whittle(2))
     assert_calibrated(fits, 0.6)
-    assert fits.noise.mean() == pytest.approx(sigma, rel=0.02)
+    # The candidates with a slight blur have more noise in place of the aliases that it removes.
+    assert abs(fits.noise.mean() - sigma) < fits.noise_se.mean() < 0.05 * sigma
     assert estimate_quietly(noisy[0], Whittle(1, noise=False, scales=(1, 99), **BARE)).hurst < 0.3
 
 

@@ -6,8 +6,9 @@ import afbf
 from afbf import profiles
 
 
+@pytest.mark.slow
 def test_p_values_are_uniform_on_isotropic_fields():
-    count = 50
+    count = 200
     fields = afbf.simulate(
         afbf.isotropic(0.4), (65, 90), method=afbf.Stein(), samples=count, seed=1
     )

@@ -61,4 +61,8 @@ def test_a_direction_without_power_gets_no_estimate():
     lit = (fit.angle > 0.2) & (fit.angle < 1.3)
     assert abs(fit.hurst[lit] - 0.5).max() < 0.03
     assert (fit.hurst_upper - fit.hurst_lower)[~lit].min() > 1
-    assert afbf.summary(fit).anisotropy < 0.05
+    assert fit.hurst_mean == pytest.approx(0.5, abs=0.03)
+    # Nothing in the image says how smooth the empty directions are.
+    summary = afbf.summary(fit)
+    assert summary.fractal_dimension == pytest.approx(2.5, abs=0.03)
+    assert summary[["hurst_max", "angle_max", "anisotropy"]].to_array().isnull().all()

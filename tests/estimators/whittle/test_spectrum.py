@@ -9,6 +9,7 @@ import afbf
 from afbf import Whittle
 from afbf.core.grids import Grid
 from afbf.estimators.whittle import prediction
+from afbf.estimators.whittle.likelihood import Likelihood, Point
 from afbf.estimators.whittle.response import PIVOT
 from afbf.estimators.whittle.shapes import Shape
 from afbf.estimators.whittle.spectrum import Spectrum
@@ -34,25 +35,29 @@ def test_it_is_exact_to_well_within_chance(camera, values):
     )
     off = {"rows": False, "columns": False}
     seen = prediction.expect(model, GRID, observed(None, camera), LAYOUT, off, False)[0]
-    spectrum = Spectrum(seen.leakage, Shape(steps=2), tuple(values))
-    truth = spectrum.joined(
-        {"hurst": [0.3, 0.7], "level": np.log([1, 3]), "edges": [-0.5, 0.9], **values}
-    )
-    expected = replace(spectrum, correction=spectrum.exact_correction(truth)).expected(truth)[0]
+    spectrum = Spectrum(seen.leakage, Shape(edges=(-0.5, 0.9)), tuple(values))
+    truth = {"hurst": [0, 0.3, 0.7], "level": np.log([1, 1, 3]), "edges": [-0.5, 0.9], **values}
+    truth = {name: np.array(own) for name, own in truth.items()}
+    expected = replace(spectrum, correction=spectrum.correction_at(truth)).expected(truth)[0]
     error = np.log(expected / seen.means / seen.scale**2)
     # Chance gives one per bin, of about 700.
     assert seen.weight @ error**2 < 1
 
 
-@pytest.mark.parametrize("shape", [Shape(steps=3, hurst_order=1, level_order=2), Shape(4)])
+EDGES = (-1.0, 0.1, 0.9)
+
+
+@pytest.mark.parametrize(
+    "shape", [Shape(edges=EDGES), Shape(edges=EDGES, hurst_order=1, level_order=2), Shape(4)]
+)
 @pytest.mark.parametrize("tail", [0.3, -0.2])
 def test_derivatives_are_those_of_the_values(shape, tail):
-    spectrum = Spectrum(prediction.blank(GRID, LAYOUT).leakage, shape, tuple(TERMS))
-    values = {"hurst": [0.3, 0.7, 0.5, 0.1], "level": [0, 1, -1, 0.3], "edges": [-1.0, 0.1, 0.9]}
+    seen = prediction.blank(GRID, LAYOUT)
+    likelihood = Likelihood(seen, Spectrum(seen.leakage, shape, tuple(TERMS)))
+    values = {"hurst": [0.4, 0.1, 0.3, -0.1], "level": [0, 1, -1, 0.3], "sharpening": [0.4]}
     values |= {"blur": [0.5, tail, 0.4], "noise": [0.1], "blurred_noise": [0.5], "rows": [0.1] * 4}
-    parameters = spectrum.joined(values)
-    for slope, step in zip(
-        spectrum.expected(parameters)[1], 1e-6 * np.eye(len(parameters)), strict=True
-    ):
-        above, below = (spectrum.expected(parameters + sign * step)[0] for sign in (1, -1))
-        assert np.log(above / below) / 2e-6 == pytest.approx(slope, abs=1e-5 * abs(slope).max())
+    point = likelihood.at(values).point
+    # The aliases are summed in single precision, which a shorter step would show.
+    for slope, step in zip(point.slopes, 5e-4 * np.eye(len(point.parameters)), strict=True):
+        above, below = (Point(likelihood, point.parameters + s * step).expected for s in (1, -1))
+        assert np.log(above / below) / 1e-3 == pytest.approx(slope, abs=1e-3 * max(1, *abs(slope)))

@@ -84,7 +84,7 @@ def test_an_instrument_that_is_ruled_out_drives_h_to_a_bound(field):
     assert "lower bound" in refused(noisy, Whittle(1, scales=(2, 8), **bare))
     assert_mended(noisy, Whittle(1))
     blurred = afbf.simulate(afbf.isotropic(0.5), 257, seed=1, instrument=afbf.Instrument(blur=2))
-    assert "upper bound" in refused(blurred, Whittle(1, scales=(8, 13), **bare))
+    assert "upper bound" in refused(blurred, Whittle(1, scales=(6, 13), **bare))
     assert_mended(blurred, Whittle(1))
 
 

@@ -1,0 +1,157 @@
+"""The declared list of candidates for an image: its instrument, and the shape of h(θ)."""
+
+from collections import defaultdict
+from collections.abc import Hashable, Set
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from afbf.core.grids import Array
+from afbf.estimators.whittle.averaging import Average, Candidate, Lists, average
+from afbf.estimators.whittle.likelihood import Likelihood, Solution, solve
+from afbf.estimators.whittle.misfit import Misfit
+from afbf.estimators.whittle.priors import Values
+from afbf.estimators.whittle.shapes import Shape, harmonics
+from afbf.estimators.whittle.starts import fresh_start, inherited, likely_terms, needs_fresh_start
+from afbf.estimators.whittle.terms import TERMS
+
+#: One option from each of these makes an instrument. The numbers are prior probabilities.
+FINE_SCALES = {
+    (): 0.5,
+    ("noise",): 0.2,
+    ("noise", "blur"): 0.22,
+    ("noise", "blur", "blurred_noise"): 0.04,
+    ("sharpening",): 0.02,
+    ("noise", "sharpening"): 0.02,
+}
+COARSE_SCALES = {(): 0.7, ("roll_off",): 0.3}
+SCAN_LINES = {(): 0.9, ("rows",): 0.05, ("columns",): 0.05}
+SHAPES = {"smooth": 0.5, "steps": 0.4, "steps and smooth": 0.1}
+#: Order 16 follows the level over 5°. h is known ten times less well, and needs fewer.
+_SMOOTH = Shape(hurst_order=6, level_order=16, shrunk=True)
+#: An edge costs about 14 in log evidence, so one that gains less deviance than this has no weight.
+_EDGE_GAIN, _MOST_EDGES = 22.0, 8
+#: Edges are sought beside harmonics up to this order, so that a smooth profile proposes none.
+_BACKGROUND_ORDER = 4
+
+
+def instrument_lists(kept: tuple[str, ...], optional: frozenset[str], known_blur: bool) -> Lists:
+    """The lists for a fit that always has the `kept` terms, and may have the `optional` ones."""
+    lists = []
+    for options in (SCAN_LINES, COARSE_SCALES, FINE_SCALES):
+        merged: dict[Hashable, float] = defaultdict(float)
+        for names, prior in options.items():
+            own = set(names) & optional
+            if not (known_blur or "blur" in own.union(kept)):
+                own.discard("blurred_noise")
+            merged[frozenset(own)] += prior
+        lists.append(merged)
+    return lists
+
+
+def averaged_fit(likelihood: Likelihood, optional: frozenset[str], shaped: bool) -> Average:
+    """Over the `optional` terms, beside the likelihood's own; and over shapes, unless `shaped`."""
+    kept, given = likelihood.spectrum.terms, likelihood.spectrum.shape
+    instruments = instrument_lists(kept, optional, likelihood.spectrum.known_blur is not None)
+    shapes = {"smooth": given if shaped else _SMOOTH}
+
+    def lists_for(leader: Solution) -> Lists:
+        if shaped or not (edges := _likely_edges(leader)):
+            return [*instruments, {"smooth": 1.0}]
+        shapes["steps"] = Shape(edges=edges)
+        shapes["steps and smooth"] = replace(_SMOOTH, edges=edges)
+        return [*instruments, dict(SHAPES.items())]
+
+    def start_of(candidate: Candidate, base: Likelihood, parent: Solution) -> Solution:
+        shape, names = shapes[candidate[-1]], frozenset(kept).union(*candidate[:-1])
+        own = base.changed(shape=shape, terms=tuple(name for name in TERMS if name in names))
+        values = projected(parent, shape)
+        if needs_fresh_start(names, parent):
+            return fresh_start(own, inherited(parent, values))
+        return own.at(values, parent.sizes)
+
+    def with_terms(names: Set[str]) -> Likelihood:
+        terms = tuple(name for name in TERMS if name in {*names, *kept})
+        return likelihood.changed(shape=shapes["smooth"], terms=terms)
+
+    guess = likely_terms(with_terms, optional)
+    contrast = likelihood.observation.findings.lines
+    lines = (
+        frozenset(sorted((n for n in contrast if contrast[n] > 0), key=contrast.get)[-1:])
+        & optional
+    )
+    first = (lines, guess & {"roll_off"}, guess - {"roll_off"}, "smooth")
+    start = fresh_start(with_terms(guess | lines))
+    return average(first, start, lists_for, start_of)
+
+
+def shaped_fit(likelihood: Likelihood, optional: frozenset[str]) -> tuple[Average, Average]:
+    """The average in the likelihood's own shape, and the one whose errors hold.
+
+    A shape that cannot follow the image would pass its misfit off as an instrument. It then takes
+    the instruments and the weights of the free shapes.
+    """
+    shape, given = likelihood.spectrum.shape, averaged_fit(likelihood, optional, shaped=True)
+    if not Misfit.of(given.leader, likelihood.observation.bins.wedge).significant:
+        return given, given
+    free = averaged_fit(likelihood, optional, shaped=False)
+
+    def in_shape(fit: Solution) -> Solution:
+        own = fit.likelihood.changed(shape=shape).holding(fit.values, fit.spectrum.terms)
+        return own.at(projected(fit, shape), fit.sizes).maximised(resize=False)
+
+    return replace(free, fits=tuple(map(in_shape, free.fits))), free
+
+
+def projected(solution: Solution, shape: Shape) -> Values:
+    """The solution's values, with the profiles in `shape` that come nearest to its own."""
+    spectrum, values = solution.spectrum, dict(solution.values)
+    if shape == spectrum.shape:
+        return values
+    theta = spectrum.layout.centres
+    edges = values["edges"] if shape.edges == spectrum.shape.edges else np.array(shape.edges)
+    profiles = spectrum.profiles(theta, values)
+    designs = shape.designs(theta, shape.part_at(theta, spectrum.layout.origin, edges))
+    for name, design, profile in zip(("hurst", "level"), designs, profiles, strict=True):
+        # The priors leave to the mean and the steps what the harmonics could share with them.
+        pull = np.diag([(0.01 / prior.sd) ** 2 for prior in shape.priors[name]])
+        values[name] = solve(design.T @ design + pull, design.T @ profile)
+    return values | {"edges": edges}
+
+
+def own_modes(solution: Solution) -> tuple[Array, Array]:
+    """Per bin, the share of the power that is its own direction's; per wedge, the modes so due."""
+    seen, spectrum = solution.observation, solution.spectrum
+    share = np.minimum(spectrum.texture(solution.values) / solution.point.smooth, 1)
+    return share, np.bincount(seen.bins.wedge, seen.weight * share**2, spectrum.layout.wedges)
+
+
+def _likely_edges(leader: Solution) -> tuple[float, ...]:
+    """Where the power jumps from wedge to wedge, by forward selection. None, or two or more."""
+    seen, spectrum = leader.observation, leader.spectrum
+    theta, wedge, (share, modes) = spectrum.layout.centres, seen.bins.wedge, own_modes(leader)
+    hurst, level = spectrum.profiles(theta, leader.values)
+    radius = np.average(spectrum.response.log_radius, weights=seen.weight * share**2 + 1e-300)
+    missed = np.bincount(wedge, seen.weight * share * leader.point.residual, len(theta))
+    # An edge must also stand out from the random departures, which reach twice their size.
+    root = np.sqrt(1 + modes / (1 + modes * (2 * leader.departure) ** 2))
+    power = root * (level - 2 * hurst * radius + missed / (modes + 1))
+
+    # An edge is a sawtooth, and a free value for the wedge that it cuts.
+    after = (np.arange(len(theta)) - np.arange(len(theta))[:, None]) % len(theta)
+    jumps: Any = np.stack([after / len(theta), after == 0], -1) * root[:, None]
+    apart = np.minimum(after, len(theta) - after) > 1
+    known = np.column_stack([np.ones(len(theta)), harmonics(theta, _BACKGROUND_ORDER)])
+    known, chosen = known * root[:, None], list[int]()
+    while len(chosen) < _MOST_EDGES:
+        basis = np.linalg.qr(known)[0]
+        fresh = np.linalg.qr(jumps - basis @ (basis.T @ jumps))[0]
+        gains = ((power @ fresh) ** 2).sum(1) * apart[chosen].all(0)
+        if gains.max() < _EDGE_GAIN and len(chosen) != 1:
+            break
+        chosen.append(int(gains.argmax()))
+        known = np.hstack([known, jumps[chosen[-1]]])
+    if len(chosen) in (0, len(spectrum.shape.edges)):
+        return spectrum.shape.edges
+    return tuple(theta[sorted(chosen)])
