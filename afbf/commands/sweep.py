@@ -9,6 +9,7 @@ import os
 import sys
 from pathlib import Path
 
+from afbf.analysis.explaining import explain
 from afbf.commands._workers import add_worker_arguments, worker_options
 
 
@@ -58,4 +59,5 @@ def run(args: argparse.Namespace) -> int:
     failed_fits = int(result["failed_fits"].sum()) if study.samples else 0
     counts = {"cells failed": failed, "fits failed": failed_fits}
     print(f"{out}: {size}" + "".join(f", {n:,} {what}" for what, n in counts.items() if n))
+    print(*explain(result).sentences, sep="\n", file=sys.stderr)
     return int(failed > 0)

@@ -6,18 +6,22 @@ function returns a plain HoloViews object with no size and no state, so the same
 notebook, a saved page and a view of the dashboard. Nothing here imports Panel.
 """
 
-import sys
-
 import holoviews as hv
 
 from afbf.plots.dispatch import plot
+from afbf.plots.notebook import keep_loaded
 
 __all__ = ["plot"]
 
+
+def _load_in_notebook() -> None:
+    chosen = hv.Store.current_backend if hv.Store.renderers else "bokeh"
+    hv.extension("bokeh", inline=True, logo=False)  # Inline, so that no network is needed.
+    hv.Store.set_current_backend(chosen)
+
+
 if "bokeh" not in hv.Store.renderers:
-    if "ipykernel" in sys.modules and sys.modules["IPython"].get_ipython() is not None:
-        hv.extension("bokeh", inline=True, logo=False)  # Inline, so that no network is needed.
-    else:
+    if not keep_loaded(_load_in_notebook):
         import holoviews.plotting.bokeh
     # A backend that the user has loaded and chosen stays current.
     if hv.Store.current_backend not in hv.Store.renderers:

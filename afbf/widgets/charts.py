@@ -33,7 +33,9 @@ const size = [view.bbox.width, view.bbox.height, shape.toFixed(2)].join()
 if (view.fitted?.size != size) view.fitted = {size, tries: 0}
 if (!(Math.abs(spare) > 3) || ++view.fitted.tries > 5) return
 const beside = view.bbox.width - right, below = view.bbox.height - bottom
-const across = spare > 0 ? plot.min_border_bottom < below - 1 : plot.min_border_right >= beside - 1
+const holds = (margin, room) => margin > 0 && margin >= room - 1
+const across = spare > 0 ? !holds(plot.min_border_bottom, below)
+    : holds(plot.min_border_right, beside)
 plot.setv({
     min_border_right: across ? Math.max(0, Math.round(beside + spare)) : 0,
     min_border_bottom: across ? 0 : Math.max(0, Math.round(below - spare / shape)),

@@ -1,3 +1,4 @@
+import html
 import re
 
 import numpy as np
@@ -5,7 +6,7 @@ import pytest
 import xarray as xr
 
 import afbf
-from afbf import AFBFError
+from afbf import AFBFError, cli
 
 pytestmark = pytest.mark.filterwarnings("ignore::afbf.AFBFWarning")
 
@@ -107,3 +108,19 @@ def test_an_unsettled_fit_gives_no_h_and_says_why():
 def test_anything_else_is_refused():
     with pytest.raises(AFBFError, match="explain takes"):
         afbf.explain("scan.png")
+
+
+def test_the_commands_and_the_report_say_the_same(tmp_path, capsys, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    np.save("a.npy", IMAGE.values)
+    cli.main(["estimate", "a.npy", "--estimator", "radon", "-o", "a.csv", "--report", "a.html"])
+    said, page = (
+        "".join(capsys.readouterr()),
+        html.unescape((tmp_path / "a.html").read_text("utf-8")),
+    )
+    for result in (afbf.measure(IMAGE.values), afbf.estimate(IMAGE.values, afbf.Radon())):
+        for sentence in afbf.explain(result).sentences[0].split(". "):
+            assert sentence in said and sentence in page
+    (tmp_path / "study.toml").write_text(afbf.sweeps.Study(STUDY).to_toml())
+    cli.main(["sweep", "study.toml"])
+    assert afbf.explain(afbf.sweep(STUDY)).sentences[1] in capsys.readouterr().err

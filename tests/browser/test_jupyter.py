@@ -3,6 +3,7 @@ import shutil
 from pathlib import Path
 
 import pytest
+from playwright.sync_api import expect
 
 import afbf
 
@@ -14,9 +15,7 @@ OFFLINE += ["--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate"]
 
 
 @pytest.mark.slow
-def test_a_slider_in_jupyterlab_redraws_the_texture_and_updates_the_result(
-    visit, serving, tmp_path
-):
+def test_a_widget_works_in_jupyterlab_after_two_runs_a_save_and_a_reload(visit, serving, tmp_path):
     shutil.copy(NOTEBOOK, tmp_path)
     token = secrets.token_hex()
     folders = {f"JUPYTER_{name}_DIR": str(tmp_path / name) for name in ("CONFIG", "RUNTIME")}
@@ -31,9 +30,21 @@ def test_a_slider_in_jupyterlab_redraws_the_texture_and_updates_the_result(
         user = visit(f"{origin}/lab/tree/{NOTEBOOK.name}?token={token}", size=(1600, 2400))
         user.page.route(f"{PANEL_STYLES}**", lambda route: route.fulfill(content_type="text/css"))
         user.shows("#jp-main-statusbar", "Idle")
-        run_all = "window.jupyterapp.commands.execute('notebook:run-all-cells')"
-        user.page.evaluate(run_all)
+
+        def command(name):
+            user.page.evaluate(f"window.jupyterapp.commands.execute('{name}').then(() => null)")
+
+        for _ in range(2):
+            command("notebook:run-all-cells")
+        command("docmanager:save")
+        user.page.reload()
+        user.shows("#jp-main-statusbar", "Idle")
+        command("notebook:run-all-cells")
+        expect(user.page.locator(".jp-CodeCell").first.locator(".bk-Figure")).to_have_count(2)
         before = user.data("texture")
+        user.data("hurst", "h")
+        across, up = (user.model("texture", f"inner_{side}") for side in ("width", "height"))
+        assert across == pytest.approx(up, abs=4)
         user.slide("Vertical smoothness", -1)
         expected = afbf.simulate(afbf.two_cone(0.7, 0.49), 257, seed=1)
         after = user.data("texture", until=lambda values: values != before)
