@@ -59,5 +59,6 @@ def run(args: argparse.Namespace) -> int:
     failed_fits = int(result["failed_fits"].sum()) if study.samples else 0
     counts = {"cells failed": failed, "fits failed": failed_fits}
     print(f"{out}: {size}" + "".join(f", {n:,} {what}" for what, n in counts.items() if n))
-    print(*explain(result).sentences, sep="\n", file=sys.stderr)
+    if not args.quiet:
+        print(*explain(result).sentences, sep="\n", file=sys.stderr)
     return int(failed > 0)

@@ -5,6 +5,7 @@ through the public API, so a Panel that drops the private part only makes the vi
 """
 
 from collections.abc import Callable
+from importlib.util import find_spec
 from typing import Any
 
 import panel as pn
@@ -99,4 +100,7 @@ class _Output(pn.Column):
 
 def cell_output(layout: Any, include: Any, exclude: Any) -> Any:
     """What `_repr_mimebundle_` returns to a notebook for this layout."""
+    if pn.config.comms in ("vscode", "colab") and find_spec("jupyter_bokeh") is None:
+        mend = "Run `%pip install jupyter_bokeh`, and restart the kernel."
+        return {"text/plain": f"In VS Code and Colab the widgets need jupyter_bokeh. {mend}"}
     return _Output(layout, sizing_mode="stretch_width")._repr_mimebundle_(include, exclude)

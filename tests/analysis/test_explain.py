@@ -113,7 +113,8 @@ def test_anything_else_is_refused():
 def test_the_commands_and_the_report_say_the_same(tmp_path, capsys, monkeypatch):
     monkeypatch.chdir(tmp_path)
     np.save("a.npy", IMAGE.values)
-    cli.main(["estimate", "a.npy", "--estimator", "radon", "-o", "a.csv", "--report", "a.html"])
+    monkeypatch.setattr("sys.stdout.isatty", lambda: True)
+    cli.main(["estimate", "a.npy", "--estimator", "radon", "--report", "a.html"])
     said, page = (
         "".join(capsys.readouterr()),
         html.unescape((tmp_path / "a.html").read_text("utf-8")),

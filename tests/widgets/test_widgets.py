@@ -4,6 +4,7 @@ import asyncio
 import csv
 import gc
 import io
+import sys
 import threading
 import weakref
 
@@ -274,6 +275,13 @@ def test_a_notebook_shows_a_view_without_walking_its_models_once_for_each_widget
     with pn.config.set(inline=True, console_output="disable"):
         page = widgets.FieldView(size=65)._repr_mimebundle_()[0]["text/html"]
     assert "Vertical smoothness" in page and 0 < len(walks) < 20
+
+
+def test_vs_code_without_jupyter_bokeh_is_told_what_to_install(monkeypatch):
+    monkeypatch.setitem(sys.modules, "jupyter_bokeh", None)
+    with pn.config.set(comms="vscode"):
+        shown = widgets.FieldView(size=65)._repr_mimebundle_()
+    assert "pip install jupyter_bokeh" in shown["text/plain"]
 
 
 def test_a_closed_view_lets_go_of_its_data():
