@@ -42,6 +42,7 @@ def registry(monkeypatch):
     monkeypatch.setattr(descriptions, "_DECLARATIONS", dict(descriptions._DECLARATIONS))
 
 
+@pytest.mark.slow
 def test_kinds_defined_in_a_script_work_in_a_sweep(python, tmp_path):
     check = """
 model = brushed(0.4, across=0.5)

@@ -55,6 +55,7 @@ def test_labels_are_those_of_the_model_that_drew_the_image():
         assert (item.noise, camera.bits, item.family) == (camera.noise, 12, "fourier")
 
 
+@pytest.mark.slow
 def test_an_item_depends_on_its_seed_and_number_alone(eight, tmp_path, drawn):
     stored = afbf.dataset(4, (6, 9), out=tmp_path / "set", workers=1, **QUICK)
     assert stored.image.chunks[0] == (3, 1)

@@ -102,6 +102,7 @@ def test_a_rough_patch_is_reported_if_it_is_small_and_refused_if_it_is_large(fie
     assert "not one uniform texture" in str(caught[0].message)
 
 
+@pytest.mark.slow
 @given(
     shape=st.tuples(st.integers(16, 70), st.integers(16, 70)),
     gain=st.sampled_from([1e-30, 1, 1e30]),

@@ -17,6 +17,7 @@ def volumes():
     return afbf.simulate(TILTED, SHAPE, samples=COUNT, seed=1)
 
 
+@pytest.mark.slow
 def test_the_estimate_is_the_profiles_exponent_less_one(volumes):
     fit = afbf.estimate(volumes[0], afbf.Radon())
     assert fit.direction.values.tolist() == ["x", "y", "z"]

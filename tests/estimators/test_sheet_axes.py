@@ -61,6 +61,7 @@ def test_every_quadrant(frame, quadrant):
     assert (fit.verdict, fit.warning) == ("good", "")
 
 
+@pytest.mark.slow
 def test_standard_errors_are_honest():
     count = 40
     z = scores(

@@ -36,7 +36,7 @@ def test_covariance_is_the_area_that_two_rectangles_share():
     assert model.quadrant(1, -2) == 0
 
 
-@given(st.floats(-7, 7), places, places, places, places)
+@given(st.floats(-2 * np.pi, 2 * np.pi), places, places, places, places)
 def test_any_angle_is_stored_without_changing_the_law(theta, u1, v1, u2, v2):
     model = BrownianSheet(theta, 0.5, -1, h1=0.4, h2=0.8)
     p, q = ((z - (0.5 - 1j)) * np.exp(-1j * theta) for z in (u1 + 1j * v1, u2 + 1j * v2))

@@ -175,6 +175,7 @@ def test_samples_given_points_have_the_conditional_law(noise):
     assert_law(fields, *textbook_kriging(CONES, *points, *nodes(fields), noise))
 
 
+@pytest.mark.slow
 def test_samples_given_an_image_have_the_conditional_law(iterative):
     image = holed(CONES, (11, 14))
     fields = afbf.condition(CONES, image, samples=150, seed=1)

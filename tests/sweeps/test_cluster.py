@@ -106,7 +106,13 @@ def test_dask_backed_images_are_analysed_beside_a_default_client(cluster):
     wanted = afbf.analyse(images, estimator=afbf.Radon())
     with Client(cluster.address) as client:
         lazy = {name: image.chunk() for name, image in images.items()}
-        xr.testing.assert_equal(afbf.analyse(lazy, estimator=afbf.Radon()), wanted)
+        kept = {name: image.persist() for name, image in lazy.items()}
+        for given, options in ((lazy, {}), (kept, {"client": client})):
+            table = afbf.analyse(given, estimator=afbf.Radon(), **options)
+            # Dask returns arrays that are not aligned in memory, which NumPy sums in another order.
+            assert table.hurst_mean_as_fitted.values == pytest.approx(
+                wanted.hurst_mean_as_fitted.values, rel=1e-12
+            )
         assert default_client() is client
 
 

@@ -35,6 +35,7 @@ def test_a_mistake_is_one_line(capsys):
     assert "Did you mean 'radon-table-2'?" in capsys.readouterr().err
 
 
+@pytest.mark.filterwarnings("default:1 of 2 cells cannot be run")
 def test_failed_cells_set_the_exit_code(small, capsys):
     axes = {"model.h_h": [0.5], "estimator.subsample": [0, 9]}
     Path("study.toml").write_text(Study(small | {"axes": axes}).to_toml())

@@ -25,6 +25,7 @@ def test_a_predicted_cell_is_predict():
     xr.testing.assert_allclose(found[["bias", "std"]], wanted[["bias", "std"]])
 
 
+@pytest.mark.slow
 def test_a_sampled_cell_is_simulate_and_agrees_with_the_prediction():
     study = Study(STUDY | {"samples": 60, "keep_estimates": True})
     sampled, camera = sweep(study), study.cell(blur=1).instrument

@@ -24,7 +24,7 @@ def test_any_worker_count_and_several_at_once(small, samples):
     assert all(first.identical(other) for other in others)
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", [0, *(pytest.param(k, marks=pytest.mark.slow) for k in (1, 2))])
 def test_batches_may_return_short_and_in_any_order(small, seed):
     ledger, chance = Ledger(Plan(Study(small))), random.Random(seed)
     schedule = Schedule(ledger)

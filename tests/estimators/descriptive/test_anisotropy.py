@@ -36,6 +36,7 @@ def test_it_finds_the_models_direction_and_strength_with_honest_errors(instrumen
         assert ((fit[f"{name}_lower"] < truth) & (truth < fit[f"{name}_upper"])).mean() > 0.83
 
 
+@pytest.mark.slow
 def test_an_isotropic_field_has_uniform_p_values_despite_scan_lines():
     camera = Instrument(scan_lines=1)
     fields = afbf.simulate(afbf.isotropic(0.5), SIDE, samples=100, seed=1, instrument=camera)

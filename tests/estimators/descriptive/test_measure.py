@@ -115,6 +115,7 @@ def test_gaps_and_faults_leave_the_slopes_and_their_errors_true(instrument, mask
         assert scores.std() == pytest.approx(1, abs=4 / np.sqrt(2 * COUNT)), name
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("estimator", [afbf.BandSlope((3, 12)), afbf.VariogramSlope((1, 3, 5))])
 @pytest.mark.parametrize(
     ("model", "instrument"),
