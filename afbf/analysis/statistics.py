@@ -162,7 +162,9 @@ def _linear_test(values: Array, design: Array, signs: Array) -> tuple[float, flo
         # Identical values differ by nothing. Without scatter, nothing else can be tested.
         return (0.0, 0.0, 0.0, 1.0) if abs(value) <= rounding else (value, np.nan, np.nan, np.nan)
     if design.shape[1] > len(signs):
-        test = _robust_fit(values / largest, design).t_test(np.r_[signs, 0 * fitted[len(signs) :]])
+        test = _robust_fit(values / largest, design, "HC2").t_test(
+            np.r_[signs, 0 * fitted[len(signs) :]]
+        )
         lower, upper = test.conf_int()[0] * largest
         return value, lower, upper, float(test.pvalue)
     # Welch's formula, which for one group is Student's. SciPy's warns if a group has no scatter.
@@ -176,11 +178,15 @@ def _linear_test(values: Array, design: Array, signs: Array) -> tuple[float, flo
     return value, value - reach, value + reach, float(2 * stats.t.sf(abs(value) / se, freedom))
 
 
-def _robust_fit(values: Array, design: Array) -> Any:
-    """Least squares whose errors, like Welch's, let the variances differ."""
+def _robust_fit(values: Array, design: Array, errors: str) -> Any:
+    """Least squares whose errors let the variances differ.
+
+    With no covariates, "HC2" gives Welch's. Several contrasts at once need the larger "HC3" to keep
+    their level.
+    """
     from statsmodels.regression.linear_model import OLS
 
-    return OLS(values, design).fit(cov_type="HC3", use_t=True)
+    return OLS(values, design).fit(cov_type=errors, use_t=True)
 
 
 def _equal_groups(groups: int, columns: int) -> Array:
@@ -195,7 +201,7 @@ def _several_groups_p_value(values: Array, design: Array, groups: int) -> float:
         return np.nan
     if design.shape[1] == groups:
         return float(stats.alexandergovern(*samples).pvalue)
-    fit = _robust_fit(values / np.abs(values).max(), design)
+    fit = _robust_fit(values / np.abs(values).max(), design, "HC3")
     return float(fit.f_test(_equal_groups(groups, design.shape[1])).pvalue)
 
 

@@ -94,12 +94,13 @@ def profiles(table: xr.Dataset) -> hv.Overlay:
     dims, layers = (style.ANGLE, hv.Dimension("hurst", label="fitted h")), []
     groups, texts = table["group"].values.astype(str), table["hurst_curve"].values
     for index, label in enumerate(np.unique(groups)):
-        lines = [np.zeros((2, 0))]
+        lines: list[Any] = [np.zeros((2, 0))]
         for curve in map(json.loads, filter(None, texts[groups == label])):
             angle, hurst = np.degrees(curve["angle"]), np.array(curve["hurst"], dtype=float)
             turn = np.unique(np.r_[-90, angle, 90])
             lines += [[turn, np.interp(turn, angle, hurst, period=180)], [[np.nan]] * 2]
-        line = elements.curve(*np.hstack(lines), dims, style.shortened(label), *texture.look(index))
+        x, y = np.hstack(lines)
+        line = elements.curve(x, y, dims, style.shortened(label), *texture.look(index))
         layers.append(line.opts(line_width=1, alpha=0.7, backend="bokeh"))
     title = f"h(θ), settled in {np.count_nonzero(texts != '')} of {len(texts)}"
     return elements.figure(layers, title, **style.OVER_ANGLES)

@@ -92,5 +92,10 @@ def test_a_study_is_drawn_by_group_and_a_comparison_by_measure():
     assert points["value"] == pytest.approx(table.band_anisotropy.values)
     assert points["position"].round().tolist() == [1, 1, 0, 0]
     comparison = afbf.compare(table, by="region", measures=["band_anisotropy", "direction"])
-    plain, angular = (own["difference"].item() for own in layers(afbf.plot(comparison), hv.Scatter))
+    plain, angular = (
+        layers(afbf.plot(comparison, name), hv.Scatter)[0]["difference"].item()
+        for name in comparison.measure.values
+    )
+    (sizes,) = layers(afbf.plot(comparison, "difference"), hv.Scatter)
+    assert sorted(sizes["difference"]) == pytest.approx(sorted(comparison.effect_size.values))
     assert [plain, np.radians(angular)] == pytest.approx(comparison.difference.values)
