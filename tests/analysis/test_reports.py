@@ -93,6 +93,7 @@ def test_a_measurement_has_a_report_and_plots(tmp_path):
     np.testing.assert_allclose(curves.get(1)["hurst"][:3], texture.signature[1, :3])
 
 
+@pytest.mark.slow
 def test_a_fits_report_states_only_what_its_verdict_supports(tmp_path):
     write_dicom(tmp_path / "knee.dcm", 1)
     image = afbf.read_image(tmp_path / "knee.dcm")

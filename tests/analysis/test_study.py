@@ -137,6 +137,7 @@ def test_one_texture_at_two_levels_of_noise_is_warned_of():
     assert "The groups differ in noise" in afbf.compare(table).warning.item()
 
 
+@pytest.mark.slow
 def test_a_pixel_size_that_replaces_a_files_own_is_noted_and_scales_the_roll_off(tmp_path):
     camera = afbf.Instrument(roll_off=24)
     image = afbf.simulate(afbf.isotropic(0.5), 161, seed=1, spacing=40, instrument=camera)
@@ -181,6 +182,7 @@ def test_cancelling_keeps_the_rows_that_are_done(folder):
     assert table.file.values.tolist() == [path.name for path in files]
 
 
+@pytest.mark.slow
 def test_a_cluster_gives_the_same_table(folder):
     files = [folder / "scan8.npy", folder / "missing.npy"]
     read = {"pixel_size": 2, "units": "nm"}

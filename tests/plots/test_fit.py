@@ -97,5 +97,6 @@ def test_a_study_is_drawn_by_group_and_a_comparison_by_measure():
         for name in comparison.measure.values
     )
     (sizes,) = layers(afbf.plot(comparison, "difference"), hv.Scatter)
-    assert sorted(sizes["difference"]) == pytest.approx(sorted(comparison.effect_size.values))
+    tested = comparison.effect_size.values[comparison.p_value.notnull()]
+    assert sorted(sizes["difference"]) == pytest.approx(sorted(tested))
     assert [plain, np.radians(angular)] == pytest.approx(comparison.difference.values)
