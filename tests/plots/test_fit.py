@@ -96,7 +96,7 @@ def test_a_study_is_drawn_by_group_and_a_comparison_by_measure():
         layers(afbf.plot(comparison, name), hv.Scatter)[0]["difference"].item()
         for name in comparison.measure.values
     )
-    (sizes,) = layers(afbf.plot(comparison, "difference"), hv.Scatter)
-    tested = comparison.effect_size.values[comparison.p_value.notnull()]
-    assert sorted(sizes["difference"]) == pytest.approx(sorted(tested))
+    slopes = afbf.compare(table, by="region", measures=["band_hurst", "variogram_hurst"])
+    (sizes,) = layers(afbf.plot(slopes, "difference"), hv.Scatter)
+    assert sorted(sizes["difference"]) == pytest.approx(sorted(slopes.effect_size.values))
     assert [plain, np.radians(angular)] == pytest.approx(comparison.difference.values)
