@@ -34,6 +34,7 @@ from .estimators.regions import polygon_mask as polygon_mask
 from .estimators.sheet.axes import SheetAxes as SheetAxes
 from .estimators.sheet.study import sheet_study as sheet_study
 from .estimators.summary import summary as summary
+from .estimators.volume_whittle.estimator import VolumeWhittle as VolumeWhittle
 from .estimators.whittle.estimator import Whittle as Whittle
 from .estimators.whittle.fitted import fitted_model as fitted_model
 from .estimators.whittle.isotropy import isotropy_test as isotropy_test

@@ -59,7 +59,7 @@ def loaded(text: str) -> dict[str, Array]:
 
 def curves_of(table: xr.Dataset) -> xr.Dataset:
     """The rows' curves on `image`, `angle` and `wavelength`. It is empty if they have none."""
-    texts = table["curves"].values if "curves" in table else []
+    texts: Any = table["curves"].values if "curves" in table else []
     rows = {index: loaded(text) for index, text in enumerate(texts) if text}
     if not rows:
         return xr.Dataset()

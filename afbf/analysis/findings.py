@@ -1,7 +1,7 @@
 """Results in plain words. Nothing here states more than a fit's verdict supports."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 import xarray as xr
 
@@ -41,7 +41,8 @@ def _p(value: float) -> str:
 def length(pixels: float, row: Row) -> str:
     """A length in pixel widths, in the image's own unit if it has one."""
     if row.get("length_units", "1") in ("1", "pixel"):
-        return f"{pixels:.3g} pixels"
+        is_volume = "fabric_anisotropy" in row or "ux" in row
+        return f"{pixels:.3g} {'voxels' if is_volume else 'pixels'}"
     return quantity(pixels * row["pixel_size"], row["length_units"])
 
 
@@ -67,6 +68,8 @@ def measured(row: Row) -> str:
         slopes = (
             f"{_with_error(row, 'band_hurst')} from the spectrum {_band_ends(row)}, and {slopes}"
         )
+    if "fabric_anisotropy" in row:
+        return f"Apparent h is {slopes}. {_fabric(row)}".strip()
     iso = [f"Sq {quantity(row['rms_height'], row['height_units'])}"]
     if _has(row, "correlation_length"):
         iso.append(f"Sal {length(row['correlation_length'] / row['x_step'], row)}")
@@ -74,6 +77,30 @@ def measured(row: Row) -> str:
     return " ".join(
         filter(None, [f"Apparent h is {slopes}.", direction(row, ""), f"{', '.join(iso)}."])
     )
+
+
+def vector(components: Iterable[float]) -> str:
+    return f"({', '.join(signed(part, 2) for part in components)})"
+
+
+def _towards(row: Row, name: str) -> str:
+    return vector(row[f"{name}_{axis}"] for axis in "xyz")
+
+
+def _fabric(row: Row) -> str:
+    if not _has(row, "fabric_anisotropy"):
+        return ""
+    degree = "degree of anisotropy {:.2f} ({:.2f} to {:.2f})".format(
+        *(row[f"fabric_anisotropy{end}"] for end in ("", "_lower", "_upper"))
+    )
+    if not row["band_p_value"] < LEVEL:
+        return f"No direction stands out: {degree}."
+    most, least = (
+        f"{_towards(row, f'fabric_direction_{rank}')} ± "
+        f"{degrees(min(Z95 * row[f'fabric_direction_{rank}_se'], math.pi / 2))}"
+        for rank in "13"
+    )
+    return f"The fabric has a {degree}, with most power along {most} and least along {least}."
 
 
 def answer(row: Row) -> str:
@@ -101,6 +128,14 @@ def supported_numbers(row: Row) -> str:
     if _has(row, "angle_min") and row["anisotropy"] > 0:
         span = "from {} to {}".format(
             *(f"{signed(row[f'hurst_{e}'], 2)} at {degrees(row[f'angle_{e}'])}" for e in _ENDS)
+        )
+    elif _has(row, "roughest_x") and _has(row, "smoothest_x"):
+        span = "from {} to {}".format(
+            *(
+                f"{signed(row[f'hurst_{end}'], 2)} along {_towards(row, name)} ± "
+                f"{degrees(row[f'{name}_spread'])}"
+                for end, name in zip(_ENDS, ("roughest", "smoothest"), strict=True)
+            )
         )
     if alone < LEVEL and not both >= LEVEL:
         sentences.append(f"h depends on direction ({_p(alone)}){', ' * bool(span)}{span}")

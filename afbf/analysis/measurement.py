@@ -2,9 +2,10 @@
 
 import math
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -23,14 +24,17 @@ from afbf.estimators.base import Estimator, warning_variable
 from afbf.estimators.descriptive.measure import Measure
 from afbf.estimators.stacks import fit_raster, raster_of, source_attributes
 from afbf.estimators.summary import is_settled, summary
+from afbf.estimators.volume_whittle.estimator import VolumeWhittle
 from afbf.estimators.whittle.estimator import Whittle
 from afbf.io.read import read_quietly
 from afbf.io.tables import Row, rows_of
 
+_EXTREMES = ("roughest", "smoothest")
 #: What a fit may state only if its verdict has settled h.
 _NEED_SETTLED_HURST = (
     *("hurst_mean", "hurst_min", "hurst_max", "anisotropy", "angle_min", "angle_max"),
     *("fractal_dimension", "hurst_p_value", "hurst_statistic"),
+    *(f"{end}_{part}" for end in _EXTREMES for part in (*"xyz", "spread")),
 )
 #: JSON that only `fitted_model` and the plots read.
 _INTERNAL = ("profiles", "left_out")
@@ -50,6 +54,8 @@ class Method:
 def measure_for(estimator: Any, scales: Any = None, units: str = "pixel") -> Measure:
     """Measurements follow a fit by Whittle: its scales unless they have their own, and its care."""
     given = Measure.checked(scales, units)
+    if isinstance(estimator, VolumeWhittle) and scales is None:
+        return Measure(estimator.scales)
     if not isinstance(estimator, Whittle):
         return given
     if scales is None and estimator.scales:
@@ -86,7 +92,9 @@ def opened_image(method: Method, name: str, source: Any) -> xr.DataArray:
     else:
         array = oriented(source, max(method.ndim, 3 * ("z" in getattr(source, "dims", ()))))
     if (method.estimator or method.measure).input_ndim(array.dims) != array.ndim:
-        raise AFBFError("This estimator does not take such data. Use Whittle, or Radon in 3-D.")
+        raise AFBFError(
+            "This estimator does not take such data. Use Whittle, or VolumeWhittle in 3-D."
+        )
     return array
 
 
@@ -94,7 +102,7 @@ def fitted(method: Method, image: xr.DataArray, region: Region | None) -> xr.Dat
     """The summarised measurements and fit of one region. Either may fail and leave the other."""
     part = image if region is None else region.cut(image)
     raster, texture, problem = raster_of(part), None, None
-    if part.ndim == 2 or method.estimator is None:
+    if part.ndim > 1 or method.estimator is None:
         try:
             texture = fit_raster(method.measure, raster)
         except AFBFError as error:
@@ -130,7 +138,7 @@ def _with_lines(
 def texture_of(part: xr.DataArray | None, estimator: Any) -> xr.Dataset | None:
     """The measurements that go with this estimator's fit, if the data have any."""
     with suppress(AFBFError):
-        if part is not None and part.ndim == 2:
+        if part is not None and part.ndim > 1:
             return fit_raster(measure_for(estimator), raster_of(part))
     return None
 
@@ -177,6 +185,8 @@ def summarised(
         for name in OF_HURST:
             if (own := fit[name].variable if name in fit else more.get(name)) is not None:
                 more[f"{name}_as_fitted"] = labelled((), own.values, "whatever the verdict")
+        for name in _EXTREMES if "roughest" in fit else ():
+            more |= _split(fit[name], name, "xyz")
         if "angle" in fit.dims:
             more |= {str(name): value for name, value in summary(fit).items()}
             more["hurst_curve"] = profile_text(fit) if is_settled(fit) else ""
@@ -209,14 +219,29 @@ def _noise_share(noise: float, part: xr.DataArray) -> float:
     return float(min(noise**2 / variogram, 1))
 
 
+def _split(array: Any, name: str, parts: Iterable[str], end: str = "") -> dict[str, xr.Variable]:
+    """Each entry along the first dimension, under a name of its own."""
+    whole = getattr(array, "variable", array)
+    return {f"{name}_{part}{end}": whole[k] for k, part in enumerate(parts)}
+
+
 def _with_measurements(fit: xr.Dataset, texture: xr.Dataset) -> xr.Dataset:
     """As single numbers and text, since the fit's own dimensions make the rows of a table."""
     own = {str(n): v.variable for n, v in texture.items() if not v.ndim and v.dtype.kind == "f"}
-    for slope in ("band_hurst", "variogram_hurst"):
-        for end in ("", "_se"):
-            by_angle = texture[f"{slope}_by_angle{end}"].variable
-            own |= {f"{slope}_{name}{end}": by_angle[k] for k, name in enumerate(DIRECTIONS)}
-    texts = {"curves": curves_text(texture), "height_units": texture["rms_height"].attrs["units"]}
+    is_volume = "fabric_strength" in texture
+    dim, names = ("direction", "xyz") if is_volume else ("angle", DIRECTIONS)
+    for slope, end in product(("band_hurst", "variogram_hurst"), ("", "_se")):
+        own |= _split(texture[f"{slope}_by_{dim}{end}"], slope, names, end)
+    if is_volume:
+        for name, end in product(("fabric_strength", "fabric_direction"), ("", "_se")):
+            own |= _split(texture[name + end], name, "123", end)
+        for rank in "123":
+            own |= _split(own.pop(f"fabric_direction_{rank}"), f"fabric_direction_{rank}", "xyz")
+    # A study compares signatures by angle, which a volume's are not on.
+    texts = {
+        "curves": "" if is_volume else curves_text(texture),
+        "height_units": texture["rms_height"].attrs["units"],
+    }
     fit = _with_lines(fit.assign(own | texts), "notes", texture["notes"].item().splitlines())
     # A band that a fit chose may well reach past the image, and that is no fault of the result.
     kind = "warning" if np.isnan(texture["band_hurst"]) or "hurst" not in fit else "notes"

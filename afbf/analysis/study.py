@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from afbf.analysis.bands import common_band
@@ -27,6 +28,7 @@ from afbf.core.descriptions import provenance, suggestion
 from afbf.core.errors import AFBFError, AFBFWarning
 from afbf.estimators.base import UNSETTLED, Estimator, require_estimator
 from afbf.estimators.descriptive.measure import Measure
+from afbf.estimators.volume_whittle.estimator import VolumeWhittle
 from afbf.estimators.whittle.estimator import Whittle
 from afbf.io.read import read_image, read_profile, read_volume
 from afbf.io.tables import Row
@@ -69,7 +71,8 @@ def analyse(
         of arrays; a list of these; or a dict of files, their bytes or arrays by name.
     estimator
         By default `Whittle()`. Where pixel sizes differ, fit the same wavelengths in every image
-        with, for example, `Whittle(scales=(0.2, 5), units="mm")`.
+        with, for example, `Whittle(scales=(0.2, 5), units="mm")`. With `VolumeWhittle()`, the
+        default for arrays that have a dimension z, files are read as volumes.
     regions
         A box (top, bottom, left, right) in pixels, a mask, or a dict of these by name; a list of
         `afbf.analysis.Region`; or a file that `afbf.analysis.read_regions` reads. A dict of such
@@ -127,11 +130,15 @@ def analyse(
     >>> analyse({"a": image}, afbf.Whittle(1), regions=halves).image.values.tolist()
     ['a [left]', 'a [right]']
     """
-    chosen = Whittle() if estimator is None else require_estimator(estimator)
+    if isinstance(images, np.ndarray) and isinstance(estimator, VolumeWhittle):
+        images = list(images) if images.ndim > 3 else [images]
     check_primary(primary)
     masks = sheet_masks(
         groups := _read_once(groups), named_images(images, besides=[regions, groups])
     )
+    volumes = all("z" in getattr(source, "dims", ()) for source in masks.images.values())
+    default = VolumeWhittle() if volumes else Whittle()
+    chosen = default if estimator is None else require_estimator(estimator)
     method = method_of(chosen, read, scales=scales, units=units, fit=checks.flag("fit", fit))
     method = replace(method, thumbnails=bool(thumbnails))
     batch = Batch.of(masks.images, regions, method, masks.regions)
@@ -185,8 +192,8 @@ def method_of(
             raise AFBFError(
                 f"{brief(name)} is no option of the reader. {suggestion(name, accepted)}"
             )
-    if not fit and ndim != 2:
-        raise AFBFError("Only images have measurements, so these data need their fits.")
+    if not fit and ndim == 1:
+        raise AFBFError("Profiles have no measurements, so they need their fits.")
     return Method(
         estimator if fit else None, options, ndim, measure=measure_for(estimator, scales, units)
     )

@@ -60,6 +60,25 @@ _OTHERS = {
     "noise_share": ("share of fitted noise in the variogram at one pixel", "1"),
     "pixels": ("pixels measured", "1"),
 }
+#: Only a study of volumes has these.
+_OF_VOLUMES = {
+    "fabric_anisotropy": "degree of anisotropy",
+    "fabric_anisotropy_se": "standard error of the degree of anisotropy",
+    **{f"fabric_strength_{k}": f"share of the power in principal direction {k}" for k in "123"},
+    **{
+        f"fabric_direction_{k}_{u}": f"{u} of principal direction {k}" for k in "123" for u in "xyz"
+    },
+    **{
+        f"{end}_{u}": f"{u} of the {end} direction"
+        for end in ("roughest", "smoothest")
+        for u in "xyz"
+    },
+    **{
+        f"{slope}_{u}": f"{MEASURES[slope][0]} along {u}"
+        for slope in MEASUREMENTS[:2]
+        for u in "xyz"
+    },
+}
 #: A fit gives these in pixel widths.
 _LENGTHS = {
     "scale_min": "shortest wavelength fitted",
@@ -111,6 +130,8 @@ def table_of(rows: Sequence[Row], attrs: dict[str, str]) -> xr.Dataset:
         if name in COMPARABLE and name not in ISO:
             error = f"standard error of the {words}"
             variables[f"{name}_se"] = labelled("image", numbers(f"{own}_se") * factor, error, units)
+    if any("fabric_anisotropy" in row for row in rows):
+        variables |= {n: labelled("image", numbers(n), words) for n, words in _OF_VOLUMES.items()}
     size = numbers("pixel_size")
     variables["pixel_size"] = labelled("image", size, "pixel width", "length_units")
     for name, words in _LENGTHS.items():

@@ -10,6 +10,7 @@ examples:
   afbf estimate scans --region regions.json --groups groups.csv --report study.html --per-image
   afbf estimate scans --groups groups.csv --covariates age,site --primary band_hurst --no-fit
   afbf estimate stylus.txt --estimator quadratic_variations
+  afbf estimate micro-ct.tif --volume --report bone.html
 """
 
 import argparse
@@ -71,8 +72,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--no-thumbnails", action="store_true", help="keep the images' pixels out of the report")
     add(
         "--estimator",
-        default="whittle",
-        help=f"kind(name=value) or JSON; default whittle. Kinds: {', '.join(kinds('estimator'))}",
+        help="kind(name=value) or JSON; default whittle, or volume_whittle with --volume. "
+        f"Kinds: {', '.join(kinds('estimator'))}",
     )
     add(
         "--region",
@@ -102,7 +103,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--no-fit", action="store_true", help="give the measurements alone, which is quicker")
     add_worker_arguments(parser)
     add = parser.add_argument_group("reading files").add_argument
-    add("--volume", action="store_true", help="read volumes, or folders of slices, for radon")
+    add("--volume", action="store_true", help="read volumes, or folders of slices")
     add("--page", type=int, help="which page or frame, from 0")
     add("--variable", "--channel", help="which array or channel, if the file holds several")
     add("--missing", type=float, nargs="*", metavar="VALUE", help="values that mean no data")
@@ -142,7 +143,7 @@ def _batch(args: argparse.Namespace) -> Batch:
         if Path(output).resolve() in inputs:
             raise AFBFError(f"{output} is one of the inputs. Choose another name for the output.")
     method = method_of(
-        described(args.estimator, "estimator"),
+        described(args.estimator or ("volume_whittle" if args.volume else "whittle"), "estimator"),
         {name: getattr(args, name) for name in _READING},
         volume=args.volume,
         scales=args.band,

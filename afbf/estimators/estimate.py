@@ -1,12 +1,20 @@
 """The public way to apply an estimator."""
 
+import warnings
 from typing import Any
 
 import xarray as xr
 
+from afbf.core.errors import AFBFWarning
 from afbf.estimators.base import Estimator, require_estimator
 from afbf.estimators.stacks import estimate_quietly, warn_of
 from afbf.estimators.whittle.estimator import Whittle
+
+SLICES_ARE_NO_VOLUME = (
+    "The slices of this volume were fitted one by one, and a slice does not show the volume's h in "
+    "each direction. Use estimate(volume, afbf.VolumeWhittle()), or rename z if they are separate "
+    "images."
+)
 
 
 def estimate(data: Any, estimator: Estimator | None = None, *, mask: Any = None) -> xr.Dataset:
@@ -18,7 +26,7 @@ def estimate(data: Any, estimator: Estimator | None = None, *, mask: Any = None)
         A DataArray, oriented by its coordinates, or an array with row 0 on top. NaN marks a
         missing pixel. Leading dimensions are kept, lazily if `data` is Dask-backed.
     estimator
-        By default `Whittle()`.
+        By default `Whittle()`, which fits a volume slice by slice, unlike `VolumeWhittle()`.
     mask
         True where a pixel is to be used, in the shape of one image.
 
@@ -44,4 +52,6 @@ def estimate(data: Any, estimator: Estimator | None = None, *, mask: Any = None)
     chosen = Whittle() if estimator is None else require_estimator(estimator)
     result = estimate_quietly(data, chosen, mask)
     warn_of(result["warning"])
+    if "z" in result["warning"].dims and chosen.input_ndim(data.dims) == 2:
+        warnings.warn(SLICES_ARE_NO_VOLUME, AFBFWarning, stacklevel=2)
     return result

@@ -31,7 +31,7 @@ def predict(
     model, shape
         The field and its grid, as in `simulate`.
     estimator
-        `Radon`, `Whittle` or `QuadraticVariations` (read along x).
+        `Radon`, `Whittle`, `VolumeWhittle` or `QuadraticVariations` (read along x).
     method
         The simulator whose fields are measured. None is the true field.
     instrument

@@ -1,5 +1,6 @@
 """Apply a measurement to a user's array: orient it, mask it, and loop over any stack."""
 
+import math
 import warnings
 from collections import Counter
 from functools import partial
@@ -8,6 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from afbf.core import checks
 from afbf.core.descriptions import provenance
 from afbf.core.errors import AFBFError, AFBFWarning
 from afbf.core.grids import DIMS, Array
@@ -32,6 +34,12 @@ def warn_of(warning: xr.DataArray) -> None:
 def estimate_quietly(data: Any, estimator: Measurement, mask: Any = None) -> xr.Dataset:
     """`estimate` for callers that show the `warning` variable themselves."""
     ndim = estimator.input_ndim(tuple(getattr(data, "dims", ())))
+    if ndim == 3 and hasattr(data, "dtype"):
+        # The voxels may still be on disk. Each is held as it is and as a double, beside two flags.
+        shape, copies = data.shape[-3:], 1 if mask is None else 2
+        needed = math.prod(shape) * (data.dtype.itemsize + 8 * copies + 2)
+        volume = f"A {' × '.join(map(str, shape))} volume"
+        checks.fits_in_memory(needed, volume, "Crop it, or take every second voxel.")
     array = oriented(data if mask is None else masked(data, mask, ndim), ndim)
     if array.size == 0:
         raise AFBFError("The data are empty.")

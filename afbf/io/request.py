@@ -15,6 +15,10 @@ from afbf.core.lengths import length_unit
 from afbf.io.geometry import Scale
 
 MOST_PIXELS = 100_000_000
+#: A third side up to this is an image's colours.
+_MOST_CHANNELS = 4
+#: Doubles as they are read, their copy in a fit, and its flags.
+_BYTES_PER_VOXEL = 18
 SEPARATORS = ("\t", ";", "|", ",", " ")
 _CHOICES = {
     "mirror_to": ("left", "right"),
@@ -182,7 +186,13 @@ def sides(shape: Sequence[int]) -> str:
 
 def check_size(shape: Sequence[int]) -> None:
     """Refuse a shape read from a header, before any memory is taken for it."""
-    if math.prod(map(int, shape)) > MOST_PIXELS:
+    count = math.prod(map(int, shape))
+    if len(shape) == 3 and min(shape) > _MOST_CHANNELS and max(shape) ** 2 <= MOST_PIXELS:
+        # Scans of 512³ are ordinary, so a volume's only limit is the memory that its fit needs.
+        checks.fits_in_memory(
+            _BYTES_PER_VOXEL * count, f"its {sides(shape)} volume", "Crop it first."
+        )
+    elif count > MOST_PIXELS:
         raise AFBFError(
             f"it has {sides(shape)} pixels, over the limit of {MOST_PIXELS // 10**6} megapixels. "
             "Crop it first."

@@ -14,7 +14,7 @@ from afbf.core.errors import AFBFError
 from afbf.core.rasters import with_coordinates
 from afbf.estimators.base import Z95
 from afbf.estimators.summary import is_settled
-from afbf.plots import elements, fields, fit_spectra, style
+from afbf.plots import elements, fields, fit_spectra, style, volumes
 
 _HURST = hv.Dimension("hurst", label="h")
 _PLANE = ("across", "up")
@@ -42,9 +42,11 @@ def plot_fit(fit: xr.Dataset, variable: str | None = None, **index: int) -> Any:
         plots |= {"misfit": fit_spectra.residuals}
     if "band_direction" in fit:
         plots["band_anisotropy"] = band_rose
+    if "hurst_map" in fit:
+        plots["hurst_map"] = volumes.hurst_on_sphere
     if variable is None:
         first = "hurst" if is_settled(fit) or "band_direction" not in fit else "band_anisotropy"
-        drawn = [plots[name](fit) for name in (first, "spectrum") if name in plots]
+        drawn = [plots[name](fit) for name in ("hurst_map", first, "spectrum") if name in plots]
         return drawn[0] if len(drawn) == 1 else elements.layout(drawn)
     if variable in plots:
         return plots[variable](fit)
@@ -81,7 +83,8 @@ def _at_angles(fit: xr.Dataset, name: str) -> np.ndarray:
 
 
 def _hurst_title(fit: xr.Dataset) -> str:
-    return "Smoothness h(θ)" if is_settled(fit) else f"h is not settled: {fit['verdict'].item()}"
+    title = "Smoothness h" + "(θ)" * ("direction" not in fit.dims)
+    return title if is_settled(fit) else f"h is not settled: {fit['verdict'].item()}"
 
 
 def hurst(fit: xr.Dataset) -> hv.Overlay:

@@ -10,7 +10,7 @@ import xarray as xr
 from afbf.core import checks
 from afbf.core.errors import AFBFError
 from afbf.core.lengths import readable_unit
-from afbf.plots import elements, fields, style
+from afbf.plots import elements, fields, style, volumes
 
 _APPARENT = hv.Dimension("hurst", label="apparent h")
 _DASHES = ("solid", "dashed", "dotted", "dotdash")
@@ -32,6 +32,8 @@ def plot_texture(texture: xr.Dataset, variable: str | None = None, **index: int)
         raise AFBFError(f"This result has no dimension {unknown.pop()!r}.")
     texture = texture.isel(dict.fromkeys(stack, 0) | index)
     plots = {"signature": signature, "spectrum": spectrum}
+    if "fabric_strength" in texture:
+        plots = {"fabric": volumes.fabric} | plots
     if variable is None:
         return elements.layout(draw(texture) for draw in plots.values())
     arrays = [str(name) for name, own in texture.items() if own.ndim]
@@ -54,38 +56,46 @@ def _curves(
 ) -> hv.Overlay:
     """A line for each label, in the band of its interval."""
     x, across, factor = _wavelengths(result)
-    logarithmic, layers = name.startswith("spectrum"), []
+    logarithmic, layers = name.startswith("spectrum"), list[Any]()
     for index, label in enumerate(labels):
         own, (colour, dash) = result.isel({along: index}, missing_dims="ignore"), look(index)
         own = own.where(own[f"{name}_se"] < _WIDEST_SE) if f"{name}_se" in own else own
         known, scale = own[name].notnull().values, factor**2 if logarithmic else 1
         if f"{name}_lower" in own:
-            ends = (own[f"{name}_{end}"].values[known] * scale for end in ("lower", "upper"))
-            layers.insert(0, elements.band(x[known], *ends, (across, up), colour=colour))
+            lower, upper = (
+                own[f"{name}_{end}"].values[known] * scale for end in ("lower", "upper")
+            )
+            layers.insert(0, elements.band(x[known], lower, upper, (across, up), colour=colour))
         layers.append(elements.curve(x, own[name] * scale, (across, up), label, colour, dash))
     ticks = style.log_ticks(x) or None
     return elements.figure(layers, title, logx=True, logy=logarithmic, xticks=ticks)
 
 
-def _directions(result: xr.Dataset) -> list[str]:
-    return [f"θ = {angle:.0f}°".replace("-", "−") for angle in np.degrees(result["angle"].values)]
+def _directions(result: xr.Dataset) -> tuple[str, list[str]]:
+    """Their dimension, and their labels."""
+    if "direction" in result.dims:
+        return "direction", [f"along {axis}" for axis in result["direction"].values]
+    angles = np.degrees(result["angle"].values)
+    return "angle", [f"θ = {angle:.0f}°".replace("-", "−") for angle in angles]
 
 
 def _density(result: xr.Dataset) -> hv.Dimension:
     unit = _wavelengths(result)[1].unit
-    return hv.Dimension("C", unit=unit and f"height² {unit}²")
+    return hv.Dimension(
+        "C", unit=unit and (f"value² {unit}³" if "ux" in result.coords else f"height² {unit}²")
+    )
 
 
 def signature(texture: xr.Dataset) -> hv.Overlay:
     title = "Signature: apparent h by scale"
-    return _curves(texture, "signature", "angle", _directions(texture), _APPARENT, title)
+    return _curves(texture, "signature", *_directions(texture), _APPARENT, title)
 
 
 def spectrum(texture: xr.Dataset) -> hv.Overlay:
-    name, labels = "spectrum_isotropic", ["all directions"]
+    name, lines = "spectrum_isotropic", ("angle", ["all directions"])
     if "spectrum" in texture:
-        name, labels = "spectrum", _directions(texture)
-    return _curves(texture, name, "angle", labels, _density(texture), "Measured spectrum")
+        name, lines = "spectrum", _directions(texture)
+    return _curves(texture, name, *lines, _density(texture), "Measured spectrum")
 
 
 def _groups(comparison: xr.Dataset) -> list[str]:

@@ -77,8 +77,8 @@ def test_nifti_faults(stack):
         read_volume(image.to_bytes()[:-2])
     with pytest.raises(AFBFError, match="other files"):
         read_volume(image.to_bytes().replace(b"n+1", b"ni1"))
-    image.header.set_data_shape((900, 900, 900))
-    with pytest.raises(AFBFError, match="100 megapixels"):
+    image.header.set_data_shape((9000, 9000, 9000))
+    with pytest.raises(AFBFError, match="GB of memory"):
         read_volume(image.header.binaryblock)
 
 
@@ -114,7 +114,7 @@ def test_nrrd_faults(tmp_path, stack, monkeypatch):
     for source, cause in [
         (data[:-30], "NRRD data is truncated"),
         (tmp_path / "a.nhdr", "other files"),
-        (data.replace(b"14 9 5", b"900 900 900"), "100 megapixels"),
+        (data.replace(b"14 9 5", b"9000 9000 9000"), "GB of memory"),
     ]:
         with pytest.raises(AFBFError, match=cause):
             read_volume(source)

@@ -21,7 +21,7 @@ _KINDS: tuple[tuple[tuple[str, ...], Callable[[xr.Dataset], Account]], ...] = (
     (("power_curve",), errors.plan),
     (("measure", "p_adjusted"), studies.comparison),
     (("file", "group", "verdict"), studies.table),
-    (("signature", "band_hurst_by_angle"), images.texture),
+    (("signature", "band_hurst"), images.texture),
     (("status", "reason"), errors.sweep),
     (("truth", "bias", "std", "rmse"), errors.prediction),
     (("true_theta",), errors.sheet_study),

@@ -12,12 +12,12 @@ from afbf.analysis.measurement import fit_rows, summarised
 from afbf.analysis.statistics import LEVEL
 from afbf.estimators.summary import is_settled
 
-_SLOPES = {"spectrum": "band_hurst_by_angle", "variogram": "variogram_hurst_by_angle"}
+_SLOPES = {"spectrum": "band_hurst", "variogram": "variogram_hurst"}
 _INTERVALS = "Each ± is half of a 95 % interval."
 
 
 def _scalars(result: xr.Dataset) -> dict:
-    return {name: own.item() for name, own in result.variables.items() if not own.ndim}
+    return {name: own.values.item() for name, own in result.variables.items() if not own.ndim}
 
 
 def _answer(summary: xr.Dataset) -> list[str]:
@@ -25,13 +25,16 @@ def _answer(summary: xr.Dataset) -> list[str]:
 
 
 def texture(result: xr.Dataset) -> Account:
+    dim, heading = ("angle", "θ") if "angle" in result.dims else ("direction", "Direction")
     rows = [
-        {"θ": place(own["angle"])}
+        {heading: place(own[dim])}
         | {
-            f"h from the {source}": with_interval(own[name], own[f"{name}_se"])
+            f"h from the {source}": with_interval(
+                own[f"{name}_by_{dim}"], own[f"{name}_by_{dim}_se"]
+            )
             for source, name in _SLOPES.items()
         }
-        for own in (result.isel(angle=k) for k in range(result.sizes["angle"]))
+        for own in (result.isel({dim: k}) for k in range(result.sizes[dim]))
     ]
     return [*_answer(summarised(result, texture=result)), _INTERVALS], rows
 
@@ -55,7 +58,7 @@ def anisotropy(result: xr.Dataset) -> Account:
 def sheet_axes(result: xr.Dataset) -> Account:
     if not is_settled(result):
         return ["This image does not settle the axes of a Brownian sheet."], []
-    theta = with_interval(*(math.degrees(result[n].item()) for n in ("theta", "theta_se")), "°")
+    theta = with_interval(np.degrees(result["theta"]), np.degrees(result["theta_se"]), "°")
     a, b = (with_interval(result[n], result[f"{n}_se"]) for n in "ab")
     return [
         f"The axes are turned by θ = {theta} and meet at a = {a}, b = {b} (95 % intervals)."

@@ -53,16 +53,21 @@ class Methods:
 
     def __init__(self, attrs: dict, rows: Sequence[Row], comparison: xr.Dataset | None) -> None:
         self.references: list[str] = []
-        sentences = self._measurements(rows)
+        in_space = any("fabric_anisotropy" in row or "ux" in row for row in rows)
+        sentences = self._measurements(rows, in_space)
+        density = "c(u) |ξ|^(−2h(u)−3)" if in_space else "c(θ) |ξ|^(−2h(θ)−2)"
         if "estimator" in attrs:
             sentences += [
                 "Texture was modelled as an anisotropic fractional Brownian field"
-                f"{self._cite(_MODEL)}, whose spectral density is c(θ) |ξ|^(−2h(θ)−2).",
+                f"{self._cite(_MODEL)}, whose spectral density is {density}.",
                 *self._estimator(attrs),
                 *_scales(rows),
             ]
         sentences += [
-            "θ is the direction of the frequency ξ, counter-clockwise from the image's x axis.",
+            "u is the direction of the frequency ξ as (x, y, z), with y up and z rising by slice."
+            if in_space
+            else "θ is the direction of the frequency ξ, counter-clockwise from the "
+            "image's x axis.",
             *_verdicts(rows, comparison),
             *(() if comparison is None else self._tests(comparison)),
         ]
@@ -73,7 +78,14 @@ class Methods:
         numbers = ", ".join(str(self.references.index(work) + 1) for work in works)
         return f" [{numbers}]" if works else ""
 
-    def _measurements(self, rows: Sequence[Row]) -> list[str]:
+    def _measurements(self, rows: Sequence[Row], in_space: bool) -> list[str]:
+        if in_space:
+            return [
+                "Apparent h was measured with no model, from the slope of the log spectrum over a "
+                "band of wavelengths and from that of the log variogram at its four shortest lags.",
+                "The fabric tensor is the mean of u uᵀ, weighted by power over the band, and the "
+                "degree of anisotropy is 1 less the ratio of its least eigenvalue to its greatest.",
+            ] * any("fabric_anisotropy" in row for row in rows)
         anisotropy = (
             "Band anisotropy is the mean resultant length of 2θ, weighted by power over the band, "
             "and the dominant direction is its argument."
@@ -95,11 +107,13 @@ class Methods:
         known = declaration(kind) if kind in kinds("estimator") else None
         cited = self._cite(*_references(known.builder)) if known else ""
         software = f"in afbf {version}".strip()
-        if kind != "whittle":
+        if kind not in ("whittle", "volume_whittle"):
             label = known.label if known else kind
             return [f"h was estimated by the method “{label}”{cited}, {software}."]
         shape = "with the shape of h(θ) chosen from the data"
-        if settings.get("harmonics"):
+        if kind == "volume_whittle":
+            shape = "as series of even spherical harmonics"
+        elif settings.get("harmonics"):
             shape = f"as Fourier series of order {settings['harmonics']} in 2θ"
         elif settings.get("sectors"):
             count = settings["sectors"]
@@ -127,7 +141,8 @@ class Methods:
         if several and not paired:
             test = f"the Alexander-Govern test{self._cite(_ALEXANDER_GOVERN)}, and pairs by {test}"
         if covariates := comparison.attrs.get("covariates"):
-            test = f"least squares with HC3 standard errors, adjusted for {covariates}"
+            test = "least squares with heteroscedasticity-consistent standard errors"
+            test += f", adjusted for {covariates}"
             test += ", on the differences within pairs" * paired
         averaged = ", and then each subject's images" * (unit == "subject")
         sentences = [

@@ -24,7 +24,7 @@ from afbf.core.checks import brief
 from afbf.core.descriptions import declaration, kinds
 from afbf.core.errors import AFBFError
 from afbf.core.files import replacing
-from afbf.core.rasters import with_coordinates
+from afbf.core.rasters import oriented, with_coordinates
 from afbf.core.version import __version__
 from afbf.estimators.summary import is_settled
 from afbf.io.tables import Row
@@ -104,6 +104,7 @@ def report_html(
 
     if not isinstance(result, xr.Dataset) or "warning" not in result or "measure" in result.dims:
         raise AFBFError(f"report takes a result of estimate or analyse, not {brief(result)}.")
+    content: dict[str, Any]
     if "image" in result.dims and "file" in result.coords:
         content = study_content(result, comparison) | {"thumbnails": captioned(result) * thumbnails}
         content["settings"] |= _settings(result.attrs, _recorded_regions(result))
@@ -168,7 +169,8 @@ def _one_image(fit: xr.Dataset, image: Any, region: Any, pictures: bool) -> dict
         raise AFBFError("A fit has one region. Report several with analyse.")
     part = None
     if image is not None:
-        part = image = image if getattr(image, "ndim", 2) != 2 else with_coordinates(image)
+        ndim = getattr(image, "ndim", 2)
+        part = image = with_coordinates(image) if ndim == 2 else oriented(image, min(ndim, 3))
         part = regions[0].cut(image) if regions else image
     texture = texture_beside(fit, part)
     # A fit that is summarised already keeps the measurements that it has.
@@ -179,11 +181,11 @@ def _one_image(fit: xr.Dataset, image: Any, region: Any, pictures: bool) -> dict
     if rows[0].get("length_units", "1") not in ("1", "pixel"):
         settings["Pixel width"] = findings.length(1, rows[0])
     tables = {}
-    if is_settled(fit) and "angle" in rows[0] and "hurst_lower" in rows[0]:
+    if is_settled(fit) and {"angle", "ux"} & set(rows[0]) and "hurst_lower" in rows[0]:
         thinned = rows[:: math.ceil(len(rows) / _MOST_DIRECTIONS)]
         tables["h by direction"] = [_direction_cells(row) for row in thinned]
     return {
-        "title": f"Texture of {name or 'an image'}",
+        "title": f"Texture of {name or ('a volume' if 'direction' in fit.dims else 'an image')}",
         "measured": findings.measured(rows[0]),
         "headline": f"{findings.verdict(rows[0])}.",
         "summary": findings.supported_numbers(rows[0]),
@@ -201,7 +203,8 @@ def _one_image(fit: xr.Dataset, image: Any, region: Any, pictures: bool) -> dict
 
 def _direction_cells(row: Row) -> dict[str, str]:
     ends = (findings.signed(row[f"hurst_{end}"], 3) for end in ("lower", "upper"))
-    cells = {"θ": findings.degrees(row["angle"]), "h": findings.signed(row["hurst"], 3)}
+    cells = {"θ": findings.degrees(row["angle"])} if "angle" in row else {"Along": row["direction"]}
+    cells["h"] = findings.signed(row["hurst"], 3)
     cells["95 % interval"] = " to ".join(ends)
     return cells | ({"c": f"{row['topothesy']:.3g}"} if "topothesy" in row else {})
 
@@ -209,14 +212,20 @@ def _direction_cells(row: Row) -> dict[str, str]:
 def _fit_drawings(
     fit: xr.Dataset, part: xr.DataArray | None, texture: xr.Dataset | None
 ) -> list[Any]:
+    from afbf.plots import fields, fit_spectra, volumes
     from afbf.plots import fit as plots
-    from afbf.plots import fit_spectra
     from afbf.plots import texture as measured
 
     drawings, has_model = [], "spectrum_modes" in fit
     if part is not None and part.ndim == 2:
         pair = look_alike(part, fit)
         drawings += [plots.look_alike(pair, str(name)) for name in pair]
+    if part is not None and part.ndim == 3:
+        drawings += [fields.section(part, along) for along in "zyx"]
+    if "hurst_map" in fit and is_settled(fit):
+        drawings.append(volumes.hurst_on_sphere(fit))
+    if texture is not None and "fabric_strength" in texture:
+        drawings.append(volumes.fabric(texture))
     if texture is not None:
         drawings.append(measured.signature(texture))
         drawings += [] if has_model else [measured.spectrum(texture)]

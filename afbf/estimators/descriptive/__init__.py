@@ -4,4 +4,5 @@
 hold texture, `averages` pools them by wavelength and direction and takes the slopes, and
 `anisotropy` finds their dominant direction. `variogram` and `heights` (ISO 25178) work on the
 pixels. `estimators` offers the two slopes as estimators of h, with predicted moments.
+`volumes` gives the same from a volume, whose anisotropy is its `fabric`.
 """

@@ -20,6 +20,7 @@ from afbf.estimators.base import Z95, Measurement, interval_variables, warning_v
 from afbf.estimators.descriptive.cells import Cells, band_within, checked_band, small_gaps_filled
 from afbf.estimators.preparing.prepared import Prepared, prepare
 from afbf.estimators.stacks import estimate_quietly, warn_of
+from afbf.models.volume.harmonics import even_harmonics
 
 _RINGS_PER_OCTAVE = 3
 #: A ring is used if it has this many cells, which is four for each term of the regression.
@@ -65,7 +66,7 @@ def anisotropy(
     Examples
     --------
     >>> import afbf
-    >>> image = afbf.simulate(afbf.elementary(0.5, 0.2, 0.8), 257, seed=1)
+    >>> image = afbf.simulate(afbf.elementary(0.5, 0.2, 0.8), 129, seed=1)
     >>> round(float(anisotropy(image).band_direction), 1)
     0.5
     """
@@ -106,16 +107,22 @@ def anisotropy_variables(
     resultant, used = _UNKNOWN, np.full(2, np.nan)
     if cells is not None and band[0] < band[1]:
         with np.errstate(invalid="ignore", divide="ignore"):
-            resultant, used = _mean_resultant(cells, band), np.multiply(band, raster.spacing[-1])
+            resultant, used = mean_resultant(cells, band), np.multiply(band, raster.spacing[-1])
+    return _polar_variables(*resultant) | band_ends(used, raster)
+
+
+def band_ends(used: Array, raster: Raster) -> dict[str, xr.Variable]:
     return {
-        **_polar_variables(*resultant),
         "band_scale_min": labelled((), used[0], "shortest wavelength of the band", raster.units),
         "band_scale_max": labelled((), used[1], "longest wavelength of the band", raster.units),
     }
 
 
-def _mean_resultant(cells: Cells, band: tuple[float, float]) -> tuple[Array, Array]:
-    """The mean of (cos 2θ, sin 2θ) by power, averaged over the band's rings, and its covariance."""
+def mean_resultant(cells: Cells, band: tuple[float, float]) -> tuple[Array, Array]:
+    """The mean of (cos 2θ, sin 2θ) by power, averaged over the band's rings, and its covariance.
+
+    In a volume it is the mean of the five quadratic spherical harmonics.
+    """
     count = max(1, round(_RINGS_PER_OCTAVE * np.log2(band[1] / band[0])))
     edges, fits, start = np.geomspace(*band, count + 1), [], band[0]
     for end in edges[1:]:
@@ -134,14 +141,17 @@ def _mean_resultant(cells: Cells, band: tuple[float, float]) -> tuple[Array, Arr
 def _ring_resultant(cells: Cells, own: slice) -> tuple[Array, Array]:
     """One ring's mean of (cos 2θ, sin 2θ), and its covariance."""
     # This flattens a Brownian spectrum, so that a ring's inner edge does not outweigh the rest.
-    flatten = cells.lattice.wavelength[own] ** -3.0
+    flatten = cells.lattice.wavelength[own] ** -(len(cells.size) + 1.0)
     power, noise = cells.power[own] * flatten, cells.line_noise[own] * flatten
     weights = kept = cells.kept[own]
     # Cells that scan-line noise swamps are given little weight.
     for _ in range(3 if noise.any() else 0):
         weights = kept / (1 + (noise * weights.sum() / (weights @ (power + noise))) ** 2)
-    x, y = cells.lattice.direction[:, own]
-    design = np.array([np.ones(len(x)), 2 * (x * x - y * y), 4 * x * y])
+    x, y, *z = direction = cells.lattice.direction[:, own]
+    if z:
+        design = even_harmonics(direction.T, 1).T
+    else:
+        design = np.array([np.ones(len(x)), 2 * (x * x - y * y), 4 * x * y])
     normal = np.nan_to_num((design * weights) @ design.T)
     solver = np.linalg.pinv(normal) @ (design * weights)
     level, *terms = solver @ power

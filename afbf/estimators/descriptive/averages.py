@@ -14,10 +14,11 @@ from afbf.core.cache import cached
 from afbf.core.grids import Array
 from afbf.estimators.descriptive.cells import Cells, lattice
 
-#: The directions θ that are reported in the plane. Each window reaches to the next.
+#: The directions θ that are reported in the plane; in space they are the axes.
+#: Each window reaches 45°, which in the plane is to the next.
 ANGLES = np.radians([-45.0, 0.0, 45.0, 90.0])
 _WINDOW_REACH = np.pi / 4
-_DIRECTIONS = {2: np.column_stack([np.cos(ANGLES), np.sin(ANGLES)])}
+_DIRECTIONS = {2: np.column_stack([np.cos(ANGLES), np.sin(ANGLES)]), 3: np.eye(3)}
 #: The ratio of neighbouring wavelengths: half an octave.
 STEP = math.sqrt(2)
 
@@ -49,7 +50,7 @@ class Averages:
         edges = np.r_[nodes[0] ** 2 / nodes[1], nodes, nodes[-1] ** 2 / nodes[-2]]
         sums = np.zeros((4, directions, len(edges)))
         covariance = np.zeros((directions, len(edges)) * 2)
-        starts = np.searchsorted(wavelength, edges)
+        starts = np.searchsorted(wavelength, np.asarray(edges)).tolist()
         for k, own in enumerate(map(slice, starts, starts[1:])):
             log_wavelength = np.log(wavelength[own])
             rising = (log_wavelength - math.log(edges[k])) / step
@@ -129,7 +130,7 @@ def _windows(size: tuple[int, ...], steps: tuple[float, ...]) -> Array:
 
 def band_nodes(band: Sequence[float]) -> Array:
     """Wavelengths about half an octave apart, from one end of the band to the other."""
-    return np.geomspace(*band, 1 + max(1, round(math.log(band[1] / band[0], STEP))))
+    return np.geomspace(band[0], band[1], 1 + max(1, round(math.log(band[1] / band[0], STEP))))
 
 
 def signature_nodes(shortest: float, longest: float) -> Array:

@@ -19,6 +19,7 @@ from afbf.core.grids import Array
 from afbf.core.rasters import Raster
 from afbf.estimators.preparing.periodogram import frequencies, laplacian_gain
 from afbf.estimators.preparing.prepared import Prepared, prepare
+from afbf.estimators.preparing.volumes import PreparedVolume, VolumeWindow
 from afbf.estimators.preparing.window import Window
 
 #: The default band, in pixels. Aliases dilute shorter waves, and longer ones are few.
@@ -141,12 +142,14 @@ def longest_held(shape: Sequence[int], tile: Sequence[int], steps: Sequence[floa
     return float(min(image_side / FEWEST_CYCLES, tile_side / _FEWEST_IN_TILE))
 
 
-def longest_wave(prepared: Prepared) -> float:
+def longest_wave(prepared: Prepared | PreparedVolume) -> float:
     raster = prepared.raster
     return longest_held(raster.values.shape, prepared.window.tile, pixel_steps(raster))
 
 
-def band_within(prepared: Prepared, scales: Sequence[float] | None) -> tuple[float, float]:
+def band_within(
+    prepared: Prepared | PreparedVolume, scales: Sequence[float] | None
+) -> tuple[float, float]:
     """As much of `scales` as the image holds, or else its default band. It may be empty."""
     pixel, longest = max(pixel_steps(prepared.raster)), longest_wave(prepared)
     if scales is None:
@@ -213,7 +216,7 @@ def small_gaps_filled(prepared: Prepared) -> Prepared:
     )
 
 
-def leak_correction(power: Array, window: Window) -> Array:
+def leak_correction(power: Array, window: Window | VolumeWindow) -> Array:
     """What must be added to undo the leak from strong waves to weak ones through a window.
 
     A taper or a mask multiplies the covariance at each lag by the share of pairs that it leaves.

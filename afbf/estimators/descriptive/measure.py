@@ -16,7 +16,12 @@ from afbf.core.lengths import METRES, in_metres, quantity
 from afbf.core.rasters import Raster
 from afbf.estimators.base import Z95, Measurement, interval_variables, warning_variable
 from afbf.estimators.descriptive import heights as iso
-from afbf.estimators.descriptive.anisotropy import TOO_LITTLE_TEXTURE, anisotropy_variables
+from afbf.estimators.descriptive import volumes
+from afbf.estimators.descriptive.anisotropy import (
+    TOO_LITTLE_TEXTURE,
+    anisotropy_variables,
+    band_ends,
+)
 from afbf.estimators.descriptive.averages import (
     ANGLES,
     averaged,
@@ -33,14 +38,19 @@ from afbf.estimators.descriptive.cells import (
     pixel_steps,
     small_gaps_filled,
 )
+from afbf.estimators.descriptive.fabric import fabric_coordinates, fabric_variables
 from afbf.estimators.descriptive.variogram import LAGS, variogram_slopes
 from afbf.estimators.preparing.artefacts import LINES
 from afbf.estimators.preparing.defects import MOST_MASKED
 from afbf.estimators.preparing.findings import Findings
 from afbf.estimators.preparing.prepared import Prepared, longest_tile, prepare
+from afbf.estimators.preparing.volumes import VOLUME_TILE, PreparedVolume, prepare_volume
 from afbf.estimators.stacks import estimate_quietly, warn_of
+from afbf.models.volume.directions import AXES, direction_coordinates
 
 _UNITS = METRES | {"um": 1e-6}
+#: For images and volumes: the dimension of the reported directions, and their number.
+_REPORTED = {2: ("angle", len(ANGLES)), 3: ("direction", len(AXES))}
 Variables = dict[str, xr.Variable]
 
 
@@ -57,7 +67,7 @@ def measure(
     Parameters
     ----------
     image
-        An image or a stack of them, as in `estimate`.
+        An image or a stack of them, as in `estimate`. A DataArray with a dimension z is a volume.
     scales
         The band, as (shortest, longest) wavelength. By default 4 to 32 pixels. Waves longer than a
         quarter of the shorter side are never used.
@@ -85,6 +95,12 @@ def measure(
           Str after a plane is taken out.
         - The band, `band_scale_min` to `band_scale_max`; the longest wave that the image holds,
           `scale_limit`; the shortest `variogram_lag`; `notes`; and `warning`.
+
+        A volume has `direction`, the three axes, in place of `angle`, and no Sal or Str. In place
+        of `band_direction` it has a fabric on `principal`, from the strongest: `fabric_direction`,
+        three vectors of the frequency, and `fabric_strength`, their shares of the band's power.
+        Rods run along the weakest, and plates lie across the strongest. `fabric_anisotropy` is the
+        degree of anisotropy, 1 − weakest / strongest.
 
     References
     ----------
@@ -129,7 +145,8 @@ class Measure(Measurement):
         return cls(checked_band(scales), checks.choice("units", units, ("pixel", "image", *_UNITS)))
 
     def input_ndim(self, dims: tuple[Any, ...]) -> int:
-        return 3 if "z" in dims else 2
+        # A radiograph may keep the z of its volume.
+        return 3 if "z" in dims and len(dims) > 2 else 2
 
     def _pixel_width(self, raster: Raster) -> float:
         """In `units`."""
@@ -145,11 +162,11 @@ class Measure(Measurement):
         return raster.spacing[-1] * metres / _UNITS[self.units]
 
     def fit(self, raster: Raster) -> xr.Dataset:
-        if raster.values.ndim != 2:
-            raise AFBFError("measure takes images. For a volume's slices, rename its z dimension.")
         width, steps = self._pixel_width(raster), pixel_steps(raster)
         scales = self.scales and [length / width for length in self.scales]
         pixel = max(max(steps), (self.pixel or 0) / width)
+        if raster.values.ndim == 3:
+            return _of_volume(raster, scales, pixel)
         longest = scales[1] if scales else 0.0
         rows, columns = (
             n == self.scan_lines if self.scan_lines in LINES else self.scan_lines for n in LINES
@@ -164,31 +181,63 @@ class Measure(Measurement):
         nodes = signature_nodes(2 * pixel, sides.min() / FEWEST_CYCLES)
         heights = iso.levelled_heights(prepared.raster.values, filled.scale)
         decay = iso.decay(heights, raster.spacing)
-        lags = np.multiply(LAGS, round(pixel / max(steps), 6))
+        lags = [lag * round(pixel / max(steps), 6) for lag in LAGS]
         striped = Cells.of(filled, with_stripes=True) if filled.spoilt.any() else cells
         variables = {
             **_band_variables(cells, band, filled),
-            **_variogram_variables(heights, filled, lags),
+            **_variogram_variables(*variogram_slopes(heights, filled, lags), "angle"),
             **anisotropy_variables(striped, band, raster),
             **_iso_variables(iso.rms_height(heights) * filled.scale, decay, raster),
             **_signature_variables(cells, nodes, filled),
         }
-        for name, length, words in (
-            ("variogram_lag", pixel, "shortest lag of the variogram"),
-            ("scale_limit", longest_wave(prepared), "longest wavelength that the image holds"),
-        ):
-            variables[name] = labelled((), length * raster.spacing[-1], words, raster.units)
         cautions = prepared.findings.filling.cautions() + _band_cautions(scales, band, variables)
         notes = prepared.findings.filling.notes() + _notes(filled.findings, decay)
-        variables["notes"] = xr.Variable((), "\n".join(notes), {"long_name": "notes, one per line"})
-        variables["warning"] = warning_variable(cautions)
-        wavelength = nodes[1:-1] * raster.spacing[-1]
-        coords = {
-            "angle": angle_coordinate(ANGLES),
-            "wavelength": labelled("wavelength", wavelength, "wavelength", raster.units),
-        }
-        attrs = {"pixel_width": raster.spacing[-1], "pixel_units": raster.units}
-        return xr.Dataset(variables, coords, attrs)
+        coords = {"angle": angle_coordinate(ANGLES)}
+        return _dataset(variables, coords, prepared, nodes, pixel, cautions, notes)
+
+
+def _of_volume(raster: Raster, scales: Sequence[float] | None, pixel: float) -> xr.Dataset:
+    prepared, steps = prepare_volume(raster), np.array(pixel_steps(raster))
+    cells, band = volumes.cells_of(prepared), band_within(prepared, scales)
+    sides = np.minimum(raster.values.shape, VOLUME_TILE) * steps
+    nodes = signature_nodes(2 * pixel, sides.min() / FEWEST_CYCLES)
+    values = prepared.raster.values
+    # The lags are equally long along every axis, whatever the voxel's shape.
+    lags = np.outer((pixel / steps[::-1]).round(6), LAGS)
+    spread = volumes.rms_about_trend(values)
+    used = np.multiply(band, raster.spacing[-1] if band[0] < band[1] else np.nan)
+    variables = {
+        **_band_variables(cells, band, prepared),
+        **_variogram_variables(*volumes.variogram_slopes(values, list(lags)), "direction"),
+        **fabric_variables(cells, band),
+        **band_ends(used, raster),
+        "rms_height": labelled((), spread, "RMS about a linear trend", raster.value_units),
+        **_signature_variables(cells, nodes, prepared),
+    }
+    coords = direction_coordinates(AXES) | fabric_coordinates()
+    cautions = _band_cautions(scales, band, variables)
+    return _dataset(variables, coords, prepared, nodes, pixel, cautions, [])
+
+
+def _dataset(
+    variables: Variables,
+    coords: Variables,
+    prepared: Prepared | PreparedVolume,
+    nodes: Array,
+    pixel: float,
+    cautions: list[str],
+    notes: list[str],
+) -> xr.Dataset:
+    width, units = prepared.raster.spacing[-1], prepared.raster.units
+    for name, length, words in (
+        ("variogram_lag", pixel, "shortest lag of the variogram"),
+        ("scale_limit", longest_wave(prepared), "longest wavelength that the image holds"),
+    ):
+        variables[name] = labelled((), length * width, words, units)
+    variables["notes"] = xr.Variable((), "\n".join(notes), {"long_name": "notes, one per line"})
+    variables["warning"] = warning_variable(cautions)
+    coords["wavelength"] = labelled("wavelength", nodes[1:-1] * width, "wavelength", units)
+    return xr.Dataset(variables, coords, {"pixel_width": width, "pixel_units": units})
 
 
 def _with_interval(name: str, words: str, value: Any, se: Any, dims: Any = ()) -> Variables:
@@ -196,10 +245,10 @@ def _with_interval(name: str, words: str, value: Any, se: Any, dims: Any = ()) -
     return interval_variables(name, words, (value, se, *ends), dims=dims)
 
 
-def _slope_variables(name: str, words: str, hurst: Array, covariance: Array) -> Variables:
+def _slope_variables(name: str, words: str, hurst: Array, covariance: Array, dim: str) -> Variables:
     """From the slopes in each direction, followed by that over all of them."""
     se = np.sqrt(np.diag(covariance))
-    by_angle = _with_interval(f"{name}_by_angle", words, hurst[:-1], se[:-1], "angle")
+    by_angle = _with_interval(f"{name}_by_{dim}", words, hurst[:-1], se[:-1], dim)
     return _with_interval(name, words, hurst[-1], se[-1]) | by_angle
 
 
@@ -207,8 +256,11 @@ def _squared(units: str) -> str:
     return "1" if units == "1" else f"{units}²"
 
 
-def _band_variables(cells: Cells, band: tuple[float, float], prepared: Prepared) -> Variables:
-    count = len(ANGLES) + 1
+def _band_variables(
+    cells: Cells, band: tuple[float, float], prepared: Prepared | PreparedVolume
+) -> Variables:
+    dim, directions = _REPORTED[len(cells.size)]
+    count = directions + 1
     slopes, power = (np.full(count, np.nan), np.full((count, count), np.nan)), np.full(2, np.nan)
     if band[0] < band[1]:
         slopes = averaged(cells, band_nodes(band)).corrected().slope()
@@ -218,20 +270,19 @@ def _band_variables(cells: Cells, band: tuple[float, float], prepared: Prepared)
     values = np.array([*power, power[0] / reach, power[0] * reach]) * prepared.scale**2
     units = _squared(prepared.raster.value_units)
     return {
-        **_slope_variables("band_hurst", "apparent h from the spectrum", *slopes),
+        **_slope_variables("band_hurst", "apparent h from the spectrum", *slopes, dim),
         **interval_variables("band_power", "power in the band", list(values), units=units),
     }
 
 
-def _variogram_variables(heights: Array, prepared: Prepared, lags: Array) -> Variables:
-    by_angle, covariance = variogram_slopes(heights, prepared, lags)
+def _variogram_variables(by_angle: Array, covariance: Array, dim: str) -> Variables:
     # Along perfect stripes nothing varies, and then the other directions give the mean.
     known = ~np.isnan(by_angle)
     shares = known / (known.sum() or math.nan)
     hurst = np.append(by_angle, shares @ np.nan_to_num(by_angle))
     variances = np.append(np.diag(covariance), shares @ np.nan_to_num(covariance) @ shares)
     words = "apparent h from the variogram"
-    return _slope_variables("variogram_hurst", words, hurst, np.diag(variances))
+    return _slope_variables("variogram_hurst", words, hurst, np.diag(variances), dim)
 
 
 def _iso_variables(rms_height: float, decay: iso.Decay, raster: Raster) -> Variables:
@@ -242,13 +293,18 @@ def _iso_variables(rms_height: float, decay: iso.Decay, raster: Raster) -> Varia
     }
 
 
-def _signature_variables(cells: Cells, nodes: Array, prepared: Prepared) -> Variables:
+def _signature_variables(
+    cells: Cells, nodes: Array, prepared: Prepared | PreparedVolume
+) -> Variables:
     averages, raster = averaged(cells, nodes).corrected(), prepared.raster
     held = np.where(nodes[1:-1] <= longest_wave(prepared) * (1 + 1e-9), 1, np.nan)
     hurst, se = (own * held for own in averages.signature())
-    power = averages.power_at(nodes)[:, 1:-1] * held * (prepared.scale * raster.spacing[-1]) ** 2
-    units = " ".join(_squared(u) for u in (raster.value_units, raster.units) if u != "1") or "1"
-    both, words = ("angle", "wavelength"), "power spectral density C(q)"
+    ndim = len(cells.size)
+    cell = prepared.scale**2 * raster.spacing[-1] ** ndim
+    power = averages.power_at(nodes)[:, 1:-1] * held * cell
+    raised = (raster.value_units, "²"), (raster.units, "²³"[ndim - 2])
+    units = " ".join(unit + exponent for unit, exponent in raised if unit != "1") or "1"
+    both, words = (_REPORTED[ndim][0], "wavelength"), "power spectral density C(q)"
     return {
         **_with_interval("signature", "apparent h", hurst[:-1], se[:-1], both),
         **_with_interval("signature_isotropic", "apparent h", hurst[-1], se[-1], "wavelength"),

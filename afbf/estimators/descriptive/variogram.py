@@ -119,7 +119,7 @@ class Variogram:
         """What waves of these variances add to each direction's slope."""
         directions = enumerate(self.weights / self._positive)
         responses = [self._response(k, shares, omega_x, omega_y) for k, shares in directions]
-        return (responses * variances).reshape(len(STEPS), -1)
+        return (np.array(responses) * variances).reshape(len(STEPS), -1)
 
 
 @cached
@@ -172,11 +172,11 @@ def variogram_slopes(
     variogram = Variogram.of(images, lags)
     if noise.any():
         variogram = variogram.without(noise, size)
-    pixels = np.count_nonzero(~np.isnan(prepared.raster.values))
+    pixels = int(np.count_nonzero(~np.isnan(prepared.raster.values)))
     return variogram.hurst, variogram.covariance(power, size, pixels, variance_per_square(prepared))
 
 
-def slope_weights(lags: Sequence[float]) -> tuple[Array, Array]:
+def slope_weights(lags: Sequence[float] | Array) -> tuple[Array, Array]:
     """Whole lags, and the weights of their logarithms in half the least-squares slope.
 
     A lag between two whole ones is interpolated along a power law.

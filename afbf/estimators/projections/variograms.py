@@ -22,7 +22,7 @@ def of_rows(model: Model, grid: Grid, method: Simulator | None) -> Array:
     x, zero = grid.axis("x"), np.zeros(1)
     if method is None:
         return model.variogram(x, zero, zero)
-    return _volume_sampler(model, grid, method).variogram_at(x, zero, zero)[0, 0]
+    return volume_sampler(model, grid, method).variogram_at(x, zero, zero)[0, 0]
 
 
 def of_images(
@@ -58,11 +58,11 @@ def of_volumes(
     An average over a plane cancels all but the last digits of a variogram, so this works from a
     simulator's spectrum instead. The default simulator stands in for the true field.
     """
-    spectra = list(_volume_sampler(model, grid, method).spectra())
+    spectra = list(volume_sampler(model, grid, method).spectra())
     return [average.of_spectra(spectra, grid.spacing) for average in averages]
 
 
-def _volume_sampler(model: Model, grid: Grid, method: Simulator | None) -> VolumeSampler:
+def volume_sampler(model: Model, grid: Grid, method: Simulator | None) -> VolumeSampler:
     prepared = sampler(resolve_simulator(model, method), model, grid)
     if not isinstance(prepared, VolumeSampler):
         raise AFBFError("This simulator's volumes have no predicted moments; sample it in a sweep.")

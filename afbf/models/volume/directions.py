@@ -55,6 +55,11 @@ def direction_coordinates(directions: tuple[Vector, ...]) -> dict[str, xr.Variab
     return {"direction": labelled("direction", labels, "direction"), **components}
 
 
+def component_coordinate() -> xr.Variable:
+    """The dimension along which a result's vectors lie."""
+    return labelled("component", ["x", "y", "z"], "component of a direction")
+
+
 def spiral(count: int) -> Array:
     """(3, `count`) unit vectors spread evenly over the half sphere z > 0."""
     z, azimuth = (np.arange(count) + 0.5) / count, np.arange(count) * np.pi * (3 - np.sqrt(5))

@@ -11,6 +11,7 @@ from afbf.core.errors import AFBFError
 from afbf.core.grids import Array, Grid
 from afbf.core.seeds import Noise
 from afbf.models.base import Model, PlaneField, require_plane_field
+from afbf.models.volume.field import VolumeField
 from afbf.simulators.base import Sampler, Simulator, lag_variogram, resolve_simulator, sampler
 from afbf.simulators.instrument.effects import Instrument, added_variogram, degraded, optics_of
 
@@ -36,8 +37,10 @@ class Observed(Simulator):
     instrument: Instrument
 
     def check(self, model: Model, grid: Grid) -> None:
-        if model.ndim != 2:
-            raise AFBFError("An instrument records images, and this model is a volume.")
+        if model.ndim != 2 and set(self.instrument.effects) - {"noise"}:
+            raise AFBFError(
+                "An instrument records images, and this model is a volume. Only noise can be added."
+            )
         source = resolve_simulator(model, self.source)
         source.check(model, grid)
         filtered = self.filtered(model, grid)
@@ -64,6 +67,10 @@ class Observed(Simulator):
             f"Blur and roll-off act on a spectral density, and {type(model).__name__} has none. "
             "Set them to 0."
         )
+
+    def noise_variance(self, model: Model, grid: Grid) -> float:
+        """That of the white noise, in the field's units."""
+        return (self.instrument.noise * _step(model, grid, self.source)) ** 2
 
     def prepare(self, model: Model, grid: Grid) -> "ObservedSampler":
         return ObservedSampler(self, model, grid, _step(model, grid, self.source))
@@ -139,6 +146,8 @@ def _step(model: Model, grid: Grid, source: Simulator | None) -> float:
         near, far = (model.variogram([d, 0], [0, d]) for d in (grid.spacing, 2 * grid.spacing))
         # An intrinsic field has no first differences. These two agree on a Brownian field.
         return float(np.sqrt(np.mean(2 * near if model.increment_order == 1 else 4 * near - far)))
+    if isinstance(model, VolumeField):
+        return float(np.sqrt(np.mean(2 * model.variogram(*np.eye(3) * grid.spacing))))
     field = sampler(resolve_simulator(model, source), model, grid).sample(Noise(0))
     return float(np.sqrt(np.mean([np.mean(np.diff(field, axis=axis) ** 2) for axis in (0, 1)])))
 

@@ -15,13 +15,14 @@ from afbf.core.lengths import quantity
 from afbf.core.placement import is_mirrored
 from afbf.core.rasters import pixel_size
 from afbf.estimators.summary import is_settled
-from afbf.plots import elements, fit_spectra, style
+from afbf.plots import elements, fields, fit_spectra, style, volumes
 from afbf.plots import fit as plots
 from afbf.plots import texture as measured
 from afbf.widgets.analyse.regions import RegionEditor
 from afbf.widgets.analyse.settings import AnalyseSettings
 
 _NO_SPECTRUM = "This estimator fits no spectrum."
+_FOR_IMAGES = "This is drawn for images only."
 #: A mask's outline is traced on a grid of about this many points a side.
 _TRACED_SIDE = 400
 
@@ -34,6 +35,7 @@ class Figures:
 
     def picture(self, image: xr.DataArray, region: Region | None) -> hv.Overlay:
         """The whole image, with the region on show in orange and its others in blue."""
+        sizes, image = image.shape[::-1], middle_slice(image)
         others = [own for own in self._regions.of_image() if own != region]
         layers = [elements.image(image, clim=self._greys(image), colorbar=False)]
         for label, regions, colour in (
@@ -47,12 +49,28 @@ class Figures:
         anchor = hv.Points([(image["x"].values[0], image["y"].values[0])])
         layers.append(anchor.opts(alpha=0, tools=["box_select", "lasso_select"], backend="bokeh"))
         steps, unit = pixel_size(image, 2)
-        title = f"{style.shortened(self._name())}, {image.sizes['x']} × {image.sizes['y']} pixels"
-        if unit != "1":
+        title = f"{style.shortened(self._name())}, {' × '.join(map(str, sizes))} "
+        title += "pixels" if len(sizes) == 2 else "voxels: the middle slice"
+        if unit != "1" and len(sizes) == 2:
             sides = dict.fromkeys(quantity(step, style.shortened(unit)) for step in steps[::-1])
             title += f" of {' × '.join(sides)}"
         look = {"square": True, "show_legend": False, "active_tools": ["box_select"]}
         return elements.figure(layers, title, **look)
+
+    def cut(self, along: str, volume: xr.DataArray) -> Any:
+        if volume.ndim < 3:
+            return ""
+        greys = {"clim": limits} if (limits := self._greys(middle_slice(volume))) else {}
+        drawing = fields.section(volume.rename("image"), along)
+        return drawing.opts(colorbar=False, backend="bokeh", **greys)
+
+    def fabric(self, texture: xr.Dataset | None) -> Any:
+        if texture is None or "fabric_strength" not in texture:
+            return "There is no fabric to show."
+        return volumes.fabric(texture)
+
+    def periodogram(self, spectrum: xr.Dataset | None) -> Any:
+        return _FOR_IMAGES if spectrum is None else fit_spectra.plot_periodogram(spectrum)
 
     def _greys(self, image: xr.DataArray) -> tuple[float, float] | None:
         """Level and window are shares of the range of all but the most extreme pixels."""
@@ -71,12 +89,15 @@ class Figures:
         return plots.look_alike(pair, name).opts(xaxis=None, yaxis=None, backend="bokeh")
 
     def hurst(self, fit: xr.Dataset, truth: Any) -> Any:
+        if "hurst_map" in fit:
+            unsettled = "h is not settled, so it is not drawn. The fabric below still holds."
+            return volumes.hurst_on_sphere(fit) if is_settled(fit) else unsettled
         if not is_settled(fit) or "hurst" not in fit:
             return plots.band_rose(fit)
         return plots.hurst_polar(fit, truth) if "angle" in fit.dims else plots.hurst(fit)
 
     def weight(self, fit: xr.Dataset, texture: xr.Dataset | None) -> Any:
-        if not is_settled(fit):
+        if not is_settled(fit) or "hurst_map" in fit:
             return self.signature(texture)
         return plots.topothesy_polar(fit) if "topothesy" in fit else plots.band_rose(fit)
 
@@ -99,15 +120,26 @@ class Figures:
         )
 
     def residuals(self, fit: xr.Dataset) -> Any:
-        return fit_spectra.residuals(fit) if "spectrum" in fit else _NO_SPECTRUM
+        return (
+            fit_spectra.residuals(fit)
+            if "spectrum" in fit
+            else _FOR_IMAGES
+            if "hurst_map" in fit
+            else _NO_SPECTRUM
+        )
 
     def local_map(self, name: str, maps: Any, part: xr.DataArray, fit: xr.Dataset) -> Any:
         if maps is None:
-            return ""
+            return _FOR_IMAGES * (part.ndim == 3)
         drawing = plots.plot_local_maps(maps, name, part)
         if name == "hurst" and not is_settled(fit):
             drawing.opts(title="Apparent local h: compare places, not values", backend="bokeh")
         return drawing
+
+
+def middle_slice(image: xr.DataArray) -> xr.DataArray:
+    """Where a volume's regions are drawn. They run through all of its slices."""
+    return image.isel(z=image.sizes["z"] // 2, drop=True) if image.ndim == 3 else image
 
 
 def _outline(region: Region, image: xr.DataArray) -> np.ndarray:

@@ -12,7 +12,8 @@ from afbf.analysis.mask_column import masks_of
 from afbf.analysis.region_forms import holds_outlines, regions_in
 from afbf.analysis.regions import Region
 from afbf.core.errors import AFBFError
-from afbf.core.rasters import with_coordinates
+from afbf.core.grids import DIMS, Grid
+from afbf.core.rasters import coordinate_steps, oriented, with_coordinates
 from afbf.widgets.script import Call, Given
 
 MOST_FILES = 200
@@ -42,13 +43,13 @@ class Library:
             for name, source in named.items():
                 if is_path(source) and self.take_if_sheet(name, source):
                     continue
-                held = source if _is_file(source) else with_coordinates(source)
+                held = source if _is_file(source) else _placed(source)
                 self.images[name] = Given(
                     held, repr(held) if is_path(held) else f"images[{name!r}]"
                 )
             self.match_masks()
         elif given is not None:
-            image = with_coordinates(given)
+            image = _placed(given)
             name = printable(str(image.attrs.get("source", "Your image")))
             self.images[name] = Given(image, "image")
         self.shown = next(iter(self.images), "")
@@ -84,11 +85,16 @@ class Library:
         self.forget_masks()
         self.groups = []
 
-    def image_term(self, options: dict[str, Any]) -> Any:
+    def image_term(self, options: dict[str, Any], *, volume: bool = False) -> Any:
         """The step of a script that gives the image on show."""
         source = self.images[self.shown]
         if _is_file(source.value):
-            return Call("afbf.read_image", source, name=self.shown, **options)
+            reader = "afbf.read_volume" if volume else "afbf.read_image"
+            return Call(reader, source, name=self.shown, **options)
+        if volume != is_volume(source.value):
+            mend = "Untick" if volume else "Tick"
+            kind = "an image" if volume else "a volume"
+            raise AFBFError(f"This is {kind}. {mend} “Read each file as a volume”.")
         return source
 
     def take_if_outlines(self, name: str, content: bytes) -> bool:
@@ -157,6 +163,19 @@ class Library:
         self.groups = [
             row | {column: value.strip()} if row["file"] in files else row for row in rows
         ]
+
+
+def is_volume(source: Any) -> bool:
+    return set(getattr(source, "dims", ())) == set(DIMS[3])
+
+
+def _placed(array: Any) -> Any:
+    """Oriented, and with coordinates."""
+    if not is_volume(array):
+        return with_coordinates(array)
+    volume = oriented(array, 3)
+    is_placed = all(coordinate_steps(volume, DIMS[3]))
+    return volume if is_placed else volume.assign_coords(Grid.of(volume.shape, ndim=3).coords())
 
 
 def _is_one_array(given: Any) -> bool:

@@ -21,8 +21,11 @@ EXAMPLES = {
     ),
     "isotropic": Call("afbf.isotropic", 0.5),
 }
+VOLUME_EXAMPLE = Call("afbf.examples.volume", 0.7, 0.3, tilt=Call("radians", 30))
+#: What only the readers of images take.
+_OF_IMAGE_FILES = ("decimal", "separator", "layout", "labels", "mirror_to")
 FILE_OPTIONS = (
-    *("pixel_width", "pixel_height", "pixel_units", "page", "variable", "missing"),
+    *("pixel_width", "pixel_height", "slice_step", "pixel_units", "page", "variable", "missing"),
     *("mirror_to", "decimal", "separator", "layout", "labels"),
 )
 SCALES = ("shortest", "longest", "scale_units")
@@ -80,6 +83,12 @@ class AnalyseSettings(settings.Settings):
         },
         "Or a simulated example",
         "A field whose true h(θ) is known, to see how close the estimate comes.",
+    )
+    volume = param.Boolean(
+        False,
+        label="Read each file as a volume",
+        doc="Its pages are the slices of one object, as in micro-CT, and h is fitted in every "
+        "direction of space. Without a file, this shows a simulated volume.",
     )
     sectors = settings.number(
         6, 1, 18, 1, "Directions (sectors)", "More give more detail and wider intervals."
@@ -197,6 +206,9 @@ class AnalyseSettings(settings.Settings):
         "For DICOM radiographs. Left and right views have directions of opposite sign.",
     )
     pixel_width, pixel_height = _pixel("Pixel width"), _pixel("Pixel height")
+    slice_step = settings.number(
+        0.0, 0, 1e9, 0.1, "Distance between slices", "With a pixel width given, 0 means the same."
+    )
     pixel_units = settings.choice(
         "", {"none": "", **_LENGTHS}, "Unit of the pixel size", "For a pixel size given here."
     )
@@ -233,7 +245,7 @@ class AnalyseSettings(settings.Settings):
 
     @property
     def by_whittle(self) -> bool:
-        return self.estimator in _WHITTLE.values()
+        return self.volume or self.estimator in _WHITTLE.values()
 
     def unused(self) -> builtins.set[str]:
         used = {
@@ -247,6 +259,12 @@ class AnalyseSettings(settings.Settings):
         }
         shared = ("pixels", "noise", *SCALES, *instrument_terms())
         used |= dict.fromkeys(shared, self.by_whittle)
+        used["slice_step"] = self.volume
+        if self.volume:
+            of_images = (*self.controls("estimator"), *_OF_IMAGE_FILES, *instrument_terms())
+            of_images += ("example", "shape", "sectors", "rotation", "harmonics", "pixels")
+            used |= dict.fromkeys((*of_images, "psd", "maps", "scale_units"), False)
+            used |= dict.fromkeys(declaration("volume_whittle").parameters, True)
         return super().unused() | {name for name, in_use in used.items() if not in_use}
 
     def whittle_options(self) -> dict[str, Any]:
@@ -263,9 +281,12 @@ class AnalyseSettings(settings.Settings):
                 if value != whittle.arguments[name].default
             },
         }
+        if self.volume:
+            taken = declaration("volume_whittle").parameters
+            options = {name: value for name, value in options.items() if name in taken}
         if not (self.shortest or self.longest):
             return options
-        if self.scale_units == "pixel":
+        if self.scale_units == "pixel" or self.volume:
             return {"scales": (self.shortest or 1, self.longest or _LONGEST_PIXELS), **options}
         if not (self.shortest and self.longest):
             raise AFBFError(
@@ -274,6 +295,8 @@ class AnalyseSettings(settings.Settings):
         return {"scales": (self.shortest, self.longest), "units": self.scale_units, **options}
 
     def estimator_call(self) -> Call:
+        if self.volume:
+            return Call("afbf.VolumeWhittle", **self.whittle_options())
         if not self.by_whittle:
             return self.call("estimator")
         shape: dict[str, Any] = {}
@@ -295,14 +318,17 @@ class AnalyseSettings(settings.Settings):
         return {name: value for name, value in options.items() if value}
 
     def file_options(self) -> dict[str, Any]:
-        names = ("decimal", "separator", "layout", "labels", "mirror_to")
+        names = () if self.volume else _OF_IMAGE_FILES
         width, height = self.pixel_width or self.pixel_height, self.pixel_height or self.pixel_width
+        depth = (self.slice_step or width,) * self.volume
+        if self.volume and self.slice_step and not width:
+            raise AFBFError("Give the pixel width too, beside the distance between slices.")
         options = {
             **{name: getattr(self, name) for name in names if getattr(self, name) != "auto"},
             "page": self.page if self.page >= 0 else None,
             "variable": self.variable or None,
             "missing": self._missing_values(),
-            "pixel_size": (height, width) if width else None,
+            "pixel_size": (*depth, height, width) if width else None,
             "units": self.pixel_units if width and self.pixel_units else None,
         }
         return {name: value for name, value in options.items() if value is not None}

@@ -25,10 +25,10 @@ from afbf.core.errors import AFBFError
 from afbf.io.tables import Row, csv_text
 from afbf.plots import fit_spectra
 from afbf.widgets import controls
-from afbf.widgets.analyse.figures import Figures
+from afbf.widgets.analyse.figures import Figures, middle_slice
 from afbf.widgets.analyse.files import FileControls
 from afbf.widgets.analyse.fits import StudyFits
-from afbf.widgets.analyse.library import Library
+from afbf.widgets.analyse.library import Library, is_volume
 from afbf.widgets.analyse.regions import RegionEditor
 from afbf.widgets.analyse.saved import SavedStudy
 from afbf.widgets.analyse.settings import (
@@ -37,6 +37,7 @@ from afbf.widgets.analyse.settings import (
     PAGES,
     SCALES,
     STUDY_OPTIONS,
+    VOLUME_EXAMPLE,
     AnalyseSettings,
     instrument_terms,
 )
@@ -57,7 +58,8 @@ class AnalyseView(View):
     ----------
     image
         An array, as for `afbf.estimate`, or several images, as for `afbf.analyse`. By default, a
-        simulated example.
+        simulated example. A DataArray with a dimension z is a volume, and so are files if
+        `volume=True`.
     **values
         Settings, named as in the dashboard's URL: `sectors=4`, `shortest=4`, `maps=True`,
         `regions="bone: 100 300 50 250"`, ….
@@ -71,9 +73,12 @@ class AnalyseView(View):
     settings: AnalyseSettings
 
     def __init__(self, image: Any = None, **values: Any) -> None:
+        library = Library(image)
+        if any(is_volume(own.value) for own in library.images.values()):
+            values = {"volume": True, **values}
         super().__init__(AnalyseSettings(), **values)
-        self._library = Library(image)
-        s, library = self.settings, self._library
+        self._library = library
+        s = self.settings
         self._files = files = FileControls(
             s, library, self.refresh, self._remove_files, self._save, self._reopen
         )
@@ -98,15 +103,19 @@ class AnalyseView(View):
     def _script(self) -> Script:
         s, script = self.settings, Script()
         if self._library.images:
-            image = script.add("image", self._library.image_term(s.file_options()))
+            image = script.add("image", self._library.image_term(s.file_options(), volume=s.volume))
             script.add("truth", None, shown=False)
         else:
-            truth = script.add("truth", EXAMPLES[s.example])
-            image = script.add("image", Call("afbf.simulate", truth, 257, seed=1))
+            truth = script.add("truth", VOLUME_EXAMPLE if s.volume else EXAMPLES[s.example])
+            image = script.add(
+                "image", Call("afbf.simulate", truth, 65 if s.volume else 257, seed=1)
+            )
         part, region = image, self._regions.shown()
         if s.region:
             x, y = s.outline()
-            script.add("region", Call(drawn_region, "region", image, x, y), shown=False)
+            script.add(
+                "region", Call(drawn_region, "region", Call(middle_slice, image), x, y), shown=False
+            )
             text = f"image.where(afbf.polygon_mask(image, {x}, {y}), drop=True)"
             part = script.add("part", Written(text, Region.cut, Name("region"), image))
         elif region is not None:
@@ -122,11 +131,12 @@ class AnalyseView(View):
         estimator = script.add("estimator", s.estimator_call())
         fit = script.add("result", Call("afbf.estimate", part, estimator))
         summary = script.add("summary", Call(summarised, fit, image, part, texture), shown=False)
-        if self._is_open("model"):
+        if self._is_open("model") and not s.volume:
             script.add("look_alike", Call(look_alike, part, fit), shown=False)
-        script.add("periodogram", Call(periodogram, part, summary), shown=False)
+        spectrum = None if s.volume else Call(periodogram, part, summary)
+        script.add("periodogram", spectrum, shown=False)
         local = Call("afbf.local_maps", part, Call("afbf.Whittle", 4, **s.whittle_options()))
-        mapped = s.maps or s.page_shown == "maps"
+        mapped = (s.maps or s.page_shown == "maps") and not s.volume
         script.add("maps", local if mapped else None, shown=mapped)
         return script
 
@@ -190,7 +200,8 @@ class AnalyseView(View):
             self._regions.keep(region)
 
     def _image_on_show(self) -> xr.DataArray | None:
-        return self._runner.latest.values.get("image")
+        image = self._runner.latest.values.get("image")
+        return None if image is None else middle_slice(image)
 
     def _remove_files(self) -> None:
         self._library.clear()
@@ -211,7 +222,7 @@ class AnalyseView(View):
         )
         estimator = (*self.settings.controls("estimator"), "shape", "sectors", "rotation")
         return [
-            *(self._files.layout, "example", "psd", "maps", *STUDY_OPTIONS),
+            *(self._files.layout, "volume", "example", "psd", "maps", *STUDY_OPTIONS),
             *self._regions.controls(reset),
             self._folded("Display and reports", "level", "window", "thumbnails"),
             self._folded("Estimator", *estimator, "harmonics"),
@@ -244,7 +255,7 @@ class AnalyseView(View):
         ]
         spectra = [
             chart("spectrum", draw.spectrum, "summary", "texture", streams=[scales]),
-            chart("periodogram", fit_spectra.plot_periodogram, "periodogram"),
+            chart("periodogram", draw.periodogram, "periodogram"),
             chart("signature", draw.signature, "texture"),
             chart("residuals", draw.residuals, "summary"),
         ]
@@ -257,7 +268,12 @@ class AnalyseView(View):
             self._plots(picture, height=440, share=62),
             self._plots(polar, height=320, share=45),
         )
-        fold = self._fold(
+        solid = [
+            *(chart(f"cut-{along}", partial(draw.cut, along), "image") for along in "yx"),
+            chart("fabric", draw.fabric, "texture"),
+        ]
+        self._of_volumes = [self._plots(*solid, height=260, share=32), *(c.layout for c in solid)]
+        self._model_fold = fold = self._fold(
             "model", "Does the model look like the image?", model, self._plots(*model)
         )
         rows = [
@@ -267,7 +283,10 @@ class AnalyseView(View):
         self._no_study = controls.text_pane("Drop several images to compare them here.")
         self._study_layout = self._study.layout(self._fits.controls.layout)
         self._pages = {
-            "image": (controls.column(self._beside(large, [small]), fold), [picture, polar]),
+            "image": (
+                controls.column(self._beside(large, [small]), self._of_volumes[0], fold),
+                [picture, polar],
+            ),
             "spectra": (controls.column(*rows), spectra),
             "maps": (self._plots(*maps, height=480, share=66), maps),
             "study": (controls.column(self._no_study, self._study_layout), []),
@@ -282,6 +301,9 @@ class AnalyseView(View):
         for name, (layout, charts) in self._pages.items():
             for own in (layout, *(chart.layout for chart in charts)):
                 own.visible = name == page
+        for own in self._of_volumes:
+            own.visible = self.settings.volume and page == "image"
+        self._model_fold.visible = not self.settings.volume
         for own in (self._verdict, self._remarks, self._code.layout, *self._downloads):
             own.visible = page != "study"
         self._study_layout.visible = bool(self._library.images)
@@ -313,6 +335,8 @@ class AnalyseView(View):
         elif error:
             waiting = not self._library.images and (self.settings.regions or self.settings.region)
             hint = " Drop the image that the region was drawn on." * bool(waiting)
+            if " pages. Choose one" in error:
+                hint = " If they are the slices of one object, tick “Read each file as a volume”."
             self._verdict.object = _box(controls.notices("error", [error + hint]))
             self._notes.object = ""
         dim(self._verdict, "summary" not in values and not error)

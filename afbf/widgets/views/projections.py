@@ -7,14 +7,47 @@ from typing import Any, ClassVar
 import numpy as np
 
 import afbf
+from afbf.analysis.explaining.text import with_interval
+from afbf.estimators.summary import is_settled
 from afbf.models.base import Model, PlaneField
-from afbf.plots import elements, fields
+from afbf.plots import elements, fields, volumes
 from afbf.widgets import controls, declared, settings
 from afbf.widgets.model_settings import ModelSettings, given_model, model_menu, slider
-from afbf.widgets.script import Call, Script, Values
+from afbf.widgets.script import Call, Script, Values, Written
 from afbf.widgets.view import View
 
 _OF_THE_VOLUME = ("h_z", "h_xy", "along", "size")
+_ANGLES = np.radians(np.arange(-90, 91, 5))
+_VOLUME_WORDS = (
+    "A radiograph averages a volume along the rays. In each direction across them, its <i>h</i> "
+    "is the volume's plus ½. Both are fitted here, each from its own pixels alone."
+)
+
+
+def _directions_across(along: str) -> str:
+    """As code: the directions in space that are the radiograph's `angles`."""
+    across, up = (axis for axis in "xyz" if axis != along)
+    parts = {across: "np.cos(angles)", up: "np.sin(angles)", along: "0 * angles"}
+    return f"np.column_stack([{', '.join(parts[axis] for axis in 'xyz')}])"
+
+
+def _vectors_across(along: str) -> Any:
+    return np.insert([np.cos(_ANGLES), np.sin(_ANGLES)], "xyz".index(along), 0, axis=0).T
+
+
+def _difference(volume: Any, radiograph: Any) -> str:
+    """Over the radiograph's directions, taking the volume's errors as shared by all."""
+    if not (is_settled(volume) and is_settled(radiograph)):
+        return "This volume is too small to settle both. Choose a larger one."
+    own, shown = (
+        volume[["hurst", "hurst_se"]].isel(direction=slice(-1)).mean(),
+        radiograph["hurst_mean"],
+    )
+    error = np.hypot(own["hurst_se"], radiograph["hurst_mean_se"])
+    return (
+        f"On average the radiograph's <i>h</i> is {shown:.2f} and the volume's {own['hurst']:.2f}: "
+        f"higher by <b>{with_interval(shown - own['hurst'], error)}</b> (95 % interval)."
+    )
 
 
 def _picture(title: str, image: Any) -> Any:
@@ -103,7 +136,17 @@ class ProjectionView(View):
             return script
         solid = self._solid or Call("afbf.VolumeField", Call("afbf.profiles.smooth", s.h_z, s.h_xy))
         volume = script.add("volume", Call("afbf.simulate", solid, s.size, seed=s.seed))
-        script.add("radiograph", Call("afbf.project", volume, along=s.along, window=s.window))
+        seen = script.add(
+            "radiograph", Call("afbf.project", volume, along=s.along, window=s.window)
+        )
+        script.add("angles", Written("np.radians(np.arange(-90, 91, 5))", _ANGLES.copy))
+        across = script.add(
+            "across", Written(_directions_across(s.along), _vectors_across, s.along)
+        )
+        script.add("volume_fit", Call("afbf.estimate", volume, Call("afbf.VolumeWhittle", across)))
+        # A simulated radiograph has no instrument, but the aliases along the rays act as noise.
+        plain = dict.fromkeys(("blur", "sharpening", "scan_lines"), False)
+        script.add("radiograph_fit", Call("afbf.estimate", seen, Call("afbf.Whittle", **plain)))
         return script
 
     def _sidebar(self) -> Sequence[Any]:
@@ -122,15 +165,22 @@ class ProjectionView(View):
             self._chart("section", self._section, "volume", "radiograph"),
             self._chart("radiograph", partial(_picture, "Its radiograph"), "radiograph"),
         ]
-        words = "A radiograph averages a volume along the rays, and is smoother than a slice by ½."
+        steps = "volume_fit", "radiograph_fit"
+        both = self._chart("plus-a-half", volumes.radiograph_beside_volume, *steps, "angles")
+        self._measured = self._dimmed_with(controls.text_pane(css_classes=["afbf-half"]), *steps)
         sliders = controls.wrapping(*map(self._control, _OF_THE_VOLUME))
-        contents = controls.text_pane(words), sliders, self._plots(*charts)
-        fold = self._fold("volume", "In three dimensions", charts, *contents)
+        contents = controls.text_pane(_VOLUME_WORDS), sliders, self._measured
+        plots = self._plots(*charts), self._plots(both, height=320)
+        fold = self._fold("volume", "In three dimensions", [*charts, both], *contents, *plots)
         fold.collapsed = not (self._solid or self.settings.to_query().keys() & set(_OF_THE_VOLUME))
         return [fold]
 
     def _answer(self, values: Values) -> Sequence[str]:
         return afbf.explain(values["result"]).sentences if "result" in values else []
+
+    def _draw(self, values: Values, changed: set[str]) -> None:
+        if {"volume_fit", "radiograph_fit"} <= values.keys():
+            self._measured.object = _difference(values["volume_fit"], values["radiograph_fit"])
 
     def _section(self, volume: Any, _radiograph: Any) -> Any:
         return fields.section(volume, self.settings.along)
