@@ -105,7 +105,7 @@ def cost():
 
 
 def write_large(path, side):
-    """TwoScale would need over 20 GB for 512³. This periodic field has h = 0.5 and aliases to match."""
+    """TwoScale would need over 20 GB for 512³. This field is periodic, with h = 0.5."""
     omega = np.ix_(
         *(2 * np.pi * f(side).astype("f4") for f in (fft.fftfreq,) * 2 + (fft.rfftfreq,))
     )

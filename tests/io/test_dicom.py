@@ -271,8 +271,8 @@ def test_faults_in_a_folder_are_named(tmp_path, stack, monkeypatch):
     with pytest.raises(AFBFError, match=r"^Cannot read [^:]*: in IM14, the DICOM data is trunc"):
         read_volume(tmp_path)
     with monkeypatch.context() as patch:
-        patch.setattr("afbf.io.request.MOST_PIXELS", 500)
-        with pytest.raises(AFBFError, match="5 × 9 × 14 pixels"):
+        patch.setattr("afbf.io.request._BYTES_PER_VOXEL", 1e12)
+        with pytest.raises(AFBFError, match="5 × 9 × 14 volume needs"):
             read_volume(tmp_path)
     (tmp_path / "IM14").unlink()
     with pytest.raises(AFBFError, match="some may be missing"):
