@@ -1,10 +1,9 @@
 """The Whittle estimator at full size. All parts take about an hour on one core.
 
-python benchmarks/whittle.py [speed] [instruments] [damage] [shapes] [isotropy] [prediction]
-    [local] [real]
+python benchmarks/whittle.py [speed] [instruments] [damage] [shapes] [isotropy] [prediction] [local]
 
-`real` reads the images in the folder that AFBF_SAMPLES names. AFBF_ROWS, a regular expression,
-keeps only the rows that it matches.
+AFBF_ROWS, a regular expression, keeps only the rows that it matches. AFBF_SHARE, such as 0.5, draws
+that share of the fields. Real images are in `steadiness.py`.
 """
 
 import io
@@ -28,6 +27,7 @@ from afbf import Whittle, profiles
 
 #: Filters applied here see this many more pixels on each side, which are then cut off.
 MARGIN = 8
+SHARE = float(os.environ.get("AFBF_SHARE", 1))
 
 
 def wanted(cases):
@@ -47,15 +47,17 @@ def timed_fits(path):
     return {"first": first, "later": float(np.median(later)) if later else 0}
 
 
-def fitted_hurst(path):
+def timed_map(_):
     warnings.simplefilter("ignore")
-    return {"hurst": afbf.estimate(np.load(path)).hurst.values.tolist()}
+    hurst = np.linspace(0.05, 0.95, 19)
+    models = [afbf.two_cone(first, second) for first in hurst for second in hurst]
+    return {"map": processor_seconds(lambda: [afbf.predict(m, 129, Whittle(2)) for m in models])}
 
 
 def in_new_process(function, images, *, release=False):
     with tempfile.TemporaryDirectory() as folder:
         np.save(path := str(Path(folder, "images.npy")), images)
-        return in_fresh_process(function, path, release=release)
+        return in_fresh_process(function, path, release=release and "0.2.0")
 
 
 def speed():
@@ -73,25 +75,25 @@ def speed():
         hum=1,
     )
     clean = afbf.simulate(model, 513, samples=6, seed=1)
-    spoilt = afbf.simulate(model, 513, samples=1, seed=1, instrument=every)
-    runs = [
-        [
-            in_new_process(timed_fits, images, release=old)
-            for images, old in ((clean, True), (clean, False), (spoilt, False))
+    spoilt = afbf.simulate(model, 513, samples=4, seed=1, instrument=every)
+    cases = {
+        "first fit, 513², two cones": (timed_fits, clean, "first"),
+        "later fits, two cones": (timed_fits, clean, "later"),
+        "later fits, isotropic": (
+            timed_fits,
+            afbf.simulate(afbf.isotropic(0.5), 513, samples=6, seed=1),
+            "later",
+        ),
+        "later fits, every effect": (timed_fits, spoilt, "later"),
+        "predicted 19 × 19 map, 129², two sectors": (timed_map, clean[0], "map"),
+    }
+    heading("processor time", "now", "release 0.2.0", "ratio")
+    for name, (work, images, key) in wanted(cases).items():
+        runs = [
+            [in_new_process(work, images, release=old)[key] for old in (False, True)]
+            for _ in range(3)
         ]
-        for _ in range(3)
-    ]
-
-    def median(case, key):
-        return np.median([run[case][key] for run in runs])
-
-    heading("513², `Whittle()`", "now", "release 0.1.0, clean image", "ratio")
-    for name, case, key in (
-        ("first fit, clean", 1, "first"),
-        ("later fits, clean", 1, "later"),
-        ("first fit, every effect", 2, "first"),
-    ):
-        now, before = median(case, key), median(0, key)
+        now, before = np.median(runs, axis=0)
         row(name, f"{now:.2f} s", f"{before:.2f} s", f"{now / before:.2f}")
 
 
@@ -112,6 +114,7 @@ def jpeg_90(image):
 
 def degraded(model, side, effect, count, seed):
     """`effect` is the settings of an `Instrument`, or a function of an image."""
+    count = round(SHARE * count)
     if not callable(effect):
         camera = afbf.Instrument(**effect)
         return afbf.simulate(model, side, samples=count, seed=seed, instrument=camera).values
@@ -130,7 +133,6 @@ def scores(model, images):
     return xr.Dataset(
         {
             "square": ((fits.hurst_profile - dense) ** 2)[:, clear].mean("theta"),
-            "at_angles": ((fits.hurst - truth) ** 2).mean("angle"),
             "covered": ((fits.hurst_lower <= truth) & (truth <= fits.hurst_upper)).mean("angle"),
             "level": abs(fits.hurst_mean - dense.mean()) <= 1.96 * fits.hurst_mean_se,
             "difference": (difference <= 1.96 * fits.hurst_difference_se).mean("angle"),
@@ -204,20 +206,17 @@ def instruments():
         images = [degraded(m, 384, effect, 50, seed + k) for k, m in enumerate(models)]
         results = [scores(*pair) for pair in zip(models, images, strict=True)]
         report(name, results)
-        if not effect:
-            old = in_new_process(fitted_hurst, np.array(images), release=True)["hurst"]
-            angles = np.arange(-2, 4) * pi / 6
-            for model, new, before in zip(models, results, np.array(old), strict=True):
-                squares = new.at_angles.values, (before - model.hurst(angles)) ** 2
-                row(
-                    "At six angles, now and in 0.1.0",
-                    *(f"{np.sqrt(s.mean()):.4f}" for s in squares),
-                )
 
 
 def damage():
     """RMSE and coverage are over the fits whose verdict settles h."""
-    heading("384², 200 fields", "settled", "RMSE", "coverage of h", "an interval off by over 0.1")
+    heading(
+        f"384², {SHARE * 200:.0f} fields",
+        "settled",
+        "RMSE",
+        "coverage of h",
+        "an interval off by over 0.1",
+    )
     for name, spoil in wanted(DAMAGE).items():
         seed, results = 7000 + 10 * list(DAMAGE).index(name), []
         chance = np.random.default_rng(seed)
@@ -268,7 +267,7 @@ def isotropy():
         "Isotropic, JPEG 90": (even, jpeg_90),
         "Cones, 0.55 and 0.45": (afbf.two_cone(0.55, 0.45, rotation=0.7), {}),
     }
-    heading("256², 500 fields", "`p_value` < 0.05", "`hurst_p_value` < 0.05")
+    heading(f"256², {SHARE * 500:.0f} fields", "`p_value` < 0.05", "`hurst_p_value` < 0.05")
     for name, (model, effect) in wanted(cases).items():
         tests = afbf.isotropy_test(
             degraded(model, 256, effect, 500, 3000 + list(cases).index(name))
@@ -292,7 +291,13 @@ def prediction():
             {"blur": 0.5},
         ),
     }
-    heading("257², 50 fields, θ = 0", "predicted bias", "sampled", "predicted SD", "sampled")
+    heading(
+        f"257², {SHARE * 50:.0f} fields, θ = 0",
+        "predicted bias",
+        "sampled",
+        "predicted SD",
+        "sampled",
+    )
     for name, (model, estimator, effect) in wanted(cases).items():
         camera = afbf.Instrument(**effect)
         predicted = afbf.predict(model, 257, estimator, instrument=camera).sel(angle=0)
@@ -319,7 +324,7 @@ def local():
     now, before = (
         in_new_process(timed_maps, field, release=old)["seconds"] for old in (False, True)
     )
-    heading("513², 225 windows", "RMSE of h", "of the direction", "processor time", "release 0.1.0")
+    heading("513², 225 windows", "RMSE of h", "of the direction", "processor time", "release 0.2.0")
     hurst, direction = (np.sqrt((error**2).mean().item()) for error in errors)
     row(
         "h from 0.25 to 0.75, turning by 1 rad",
@@ -330,26 +335,6 @@ def local():
     )
 
 
-def real():
-    """Each image beside its upper and lower halves and its 2 × 2 binning."""
-    heading("image", "verdict", "mean h", "terms", "upper half", "lower half", "binned")
-    levels, differences = [], []
-    for path in sorted(Path(os.environ["AFBF_SAMPLES"]).iterdir()):
-        image = afbf.read_image(path)
-        whole, half = afbf.estimate(image), image.shape[0] // 2
-        parts = image[:half], image[half:], image.coarsen(x=2, y=2, boundary="trim").mean()
-        fits = [whole, *map(afbf.estimate, parts if whole.verdict != "misfit" else ())]
-        means = [f"{fit.hurst_mean:.2f} ± {fit.hurst_mean_se:.2f}" for fit in fits]
-        row(path.name, whole.verdict.item(), means[0], whole.terms.item(), *means[1:])
-        for fit in fits[1:]:
-            for name, found in (("hurst_mean", levels), ("hurst_difference", differences)):
-                gap, errors = abs(fit[name] - whole[name]), (fit[f"{name}_se"], whole[f"{name}_se"])
-                found.append([(gap <= 1.96 * e).mean() for e in (sum(errors), np.hypot(*errors))])
-    heading(f"{len(levels)} comparisons", "intervals overlap", "gap within its own interval")
-    for name, found in (("level", levels), ("differences", differences)):
-        row(name, *(f"{100 * share:.0f} %" for share in np.mean(found, axis=0)))
-
-
 if __name__ == "__main__":
     warnings.simplefilter("ignore", afbf.AFBFWarning)
-    run_parts(speed, instruments, damage, shapes, isotropy, prediction, local, real)
+    run_parts(speed, instruments, damage, shapes, isotropy, prediction, local)

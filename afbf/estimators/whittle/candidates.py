@@ -13,17 +13,17 @@ from afbf.estimators.whittle.likelihood import Likelihood, Solution, solve
 from afbf.estimators.whittle.misfit import Misfit
 from afbf.estimators.whittle.priors import Values
 from afbf.estimators.whittle.shapes import Shape, harmonics
-from afbf.estimators.whittle.starts import fresh_start, inherited, likely_terms, needs_fresh_start
+from afbf.estimators.whittle.starts import fresh_start, likely_terms, needs_fresh_start
 from afbf.estimators.whittle.terms import TERMS
 
 #: One option from each of these makes an instrument. The numbers are prior probabilities.
 FINE_SCALES = {
-    (): 0.5,
-    ("noise",): 0.2,
-    ("noise", "blur"): 0.22,
-    ("noise", "blur", "blurred_noise"): 0.04,
-    ("sharpening",): 0.02,
-    ("noise", "sharpening"): 0.02,
+    (): 0.72,
+    ("noise",): 0.12,
+    ("noise", "blur"): 0.12,
+    ("sharpening",): 0.03,
+    ("noise", "sharpening"): 0.008,
+    ("noise", "blur", "blurred_noise"): 0.002,
 }
 COARSE_SCALES = {(): 0.7, ("roll_off",): 0.3}
 SCAN_LINES = {(): 0.9, ("rows",): 0.05, ("columns",): 0.05}
@@ -57,6 +57,8 @@ def averaged_fit(likelihood: Likelihood, optional: frozenset[str], shaped: bool)
     shapes = {"smooth": given if shaped else _SMOOTH}
 
     def lists_for(leader: Solution) -> Lists:
+        if not shaped and leader.spectrum.shape.shrunk and not leader.spectrum.shape.edges:
+            shapes["smooth"] = replace(_SMOOTH, echo=tuple(leader.values["level"][3:]))
         if shaped or not (edges := _likely_edges(leader)):
             return [*instruments, {"smooth": 1.0}]
         shapes["steps"] = Shape(edges=edges)
@@ -68,7 +70,7 @@ def averaged_fit(likelihood: Likelihood, optional: frozenset[str], shaped: bool)
         own = base.changed(shape=shape, terms=tuple(name for name in TERMS if name in names))
         values = projected(parent, shape)
         if needs_fresh_start(names, parent):
-            return fresh_start(own, inherited(parent, values))
+            return fresh_start(own, values)
         return own.at(values, parent.sizes)
 
     def with_terms(names: Set[str]) -> Likelihood:

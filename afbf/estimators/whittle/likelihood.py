@@ -24,6 +24,9 @@ _FIRST_SIZE = 0.1
 #: that is no power law could be taken for any, and h would hang on its few longest waves. On bone,
 #: the halves of an image agree as well as their measurements do up to this size, and not beyond.
 LARGEST_COMMON = 0.16
+#: A spectrum that strays between directions is not exactly right on their average either. The
+#: common departure is at least this share of the directed one, about the least seen in real images.
+_COMMON_SHARE = 0.5
 #: A fit stops when its next step promises less deviance than this. That step is then under a fifth
 #: of a standard error, and is taken without evaluating the spectrum again.
 TOLERANCE = 0.04
@@ -263,7 +266,8 @@ class Solution:
     @cached_property
     def common_size(self) -> float:
         """That of the common departure, however large."""
-        return priors.likely_size(*self._evidence_on_sizes["common"], NO_DEPARTURE).mean
+        within = _COMMON_SHARE * self.sizes["directed"], np.inf
+        return priors.likely_size(*self._evidence_on_sizes["common"], NO_DEPARTURE, 0, within).mean
 
     @property
     def departure(self) -> float:
@@ -275,11 +279,14 @@ class Solution:
     def _resizing(self) -> tuple[dict[str, float], float, float]:
         """The sizes that the data suggest, what averaging over each adds to the evidence, and how
         much the change to them would matter."""
-        sizes, bonus, change = {}, 0.0, 0.0
-        for name, (information, pull) in self._evidence_on_sizes.items():
-            most, old = LARGEST_COMMON if name == "common" else np.inf, self.sizes[name]
+        sizes: dict[str, float] = {}
+        bonus = change = 0.0
+        for name, (information, pull) in reversed(self._evidence_on_sizes.items()):
+            least = _COMMON_SHARE * sizes.get("directed", 0)
+            within = (least, LARGEST_COMMON) if name == "common" else (0, np.inf)
+            old = self.sizes[name]
             none = NO_DEPARTURE if name in self.observation.departures.parts else NO_DETAIL
-            _, size, gain = priors.likely_size(information, pull, none, old, most)
+            _, size, gain = priors.likely_size(information, pull, none, old, within)
             sizes[name], bonus = max(size, 1e-4), bonus + gain
             change += np.mean(np.log((1 + information * size**2) / (1 + information * old**2)) ** 2)
         return sizes, bonus, change

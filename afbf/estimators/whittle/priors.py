@@ -9,6 +9,7 @@ from scipy import special
 from afbf.core.grids import Array
 
 Values = dict[str, Array]
+Bounds = tuple[float, float]
 LEAST_HURST, MOST_HURST = 0.02, 2.0
 #: The sizes that a random departure or a detail of the shape can have: none, or 0.02 to 5.
 _SIZES = np.append(0, 0.02 * np.sqrt(2) ** np.arange(17))
@@ -57,18 +58,18 @@ class Size(NamedTuple):
 
 
 def likely_size(
-    information: Array, pull: Array, none: float, present: float = 0, most: float = np.inf
+    information: Array, pull: Array, none: float, present: float = 0, within: Bounds = (0, np.inf)
 ) -> Size:
     """The size of some independent normal coefficients, given the data.
 
     At size 1 the data hold this `information` on each, and `pull` is its squared score. The size
-    is 0 with the prior chance `none`, and counts as at `most` that.
+    is 0 with the prior chance `none`, and is taken to the nearest value `within` these bounds.
     """
-    sizes = np.minimum(_SIZES, most)
+    sizes = np.clip(_SIZES, *within)
     squares = np.append(sizes, present)[:, None] ** 2
     widening = 1 + squares * information
     gains = (squares * pull / widening - np.log(widening)).sum(1) / 2
-    joint = np.log(np.where(sizes > 0, (1 - none) / (len(sizes) - 1), none)) + gains[:-1]
+    joint = np.log(np.where(_SIZES > 0, (1 - none) / (len(sizes) - 1), none)) + gains[:-1]
     weights = np.exp(joint - joint.max())
     gain, weights = joint.max() + np.log(weights.sum()) - gains[-1], weights / weights.sum()
     return Size(weights @ sizes, np.sqrt(weights @ sizes**2), gain)

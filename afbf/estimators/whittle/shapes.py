@@ -11,6 +11,8 @@ from afbf.estimators.whittle.priors import MEAN_HURST, MEAN_LEVEL, Prior, Priors
 #: Standard deviations of h and of the level: of a step, of a harmonic, and of the second harmonic
 #: at size 1; and the power of its order by which a later harmonic shrinks.
 _HURST_WIDTHS, _LEVEL_WIDTHS = (0.5, 0.25, 0.1, 2.0), (5.0, 2.0, 1.0, 1.5)
+#: If c is the same in all directions at some hundreds of pixels, the proportion is about −0.1.
+_ECHO = Prior(0.0, 0.1, stride=0.1)
 #: Its density at the centre is that of a uniform law on the half turn.
 _EDGE_WIDTH = np.sqrt(np.pi / 2)
 
@@ -28,6 +30,9 @@ class Shape:
     The steps are `sectors` equal ones from the layout's origin, or else have `edges` that are
     fitted from these starts. Under `common_hurst`, h has no steps. If the shape is `shrunk`, the
     harmonics beyond the first are only as large as the image shows them to be.
+
+    `echo` holds the level's harmonics beyond the first, which h has too in a fitted proportion. If
+    c is simple, then any detail of h shows in the level, which is known far better.
     """
 
     sectors: int = 0
@@ -36,6 +41,7 @@ class Shape:
     level_order: int = 0
     common_hurst: bool = False
     shrunk: bool = False
+    echo: tuple[float, ...] = ()
 
     @property
     def parts(self) -> int:
@@ -61,7 +67,8 @@ class Shape:
             return mean, *steps, *(prior for prior in waves for _ in ("cos", "sin"))
 
         return {
-            "hurst": block(MEAN_HURST, self.offsets[0], self.hurst_order, _HURST_WIDTHS),
+            "hurst": block(MEAN_HURST, self.offsets[0], self.hurst_order, _HURST_WIDTHS)
+            + (_ECHO,) * bool(self.echo),
             "level": block(MEAN_LEVEL, self.offsets[1], self.level_order, _LEVEL_WIDTHS),
             "edges": tuple(Prior(edge, _EDGE_WIDTH, 0.05, edge) for edge in self.edges),
         }
@@ -79,4 +86,4 @@ class Shape:
             np.column_stack([np.ones(len(theta)), steps[:, :count], waves[:, : 2 * order]])
             for count, order in zip(self.offsets, (self.hurst_order, self.level_order), strict=True)
         )
-        return hurst, level
+        return np.column_stack([hurst, waves[:, 2:] @ self.echo]) if self.echo else hurst, level

@@ -7,6 +7,7 @@ makes a candidate's fit depend on the image alone, and not on which others were 
 
 from collections.abc import Callable, Set
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -21,6 +22,10 @@ _BENDS: dict[str, tuple[list[tuple[float, float]], Callable[..., Array]]] = {
     "blur": ([(width, 0.1) for width in np.geomspace(0.2, 5, 15)], terms.blur_transfer),
     "roll_off": ([(q, np.log(3.5)) for q in np.linspace(-4.5, 0, 13)], terms.roll_off_shift),
 }
+#: The gain and the log of the width of a typical unsharp mask, and of a digital smoothing.
+_SHARPENINGS = np.array([1.0, 0.3]), np.array([-0.9, -0.4])
+#: Within this deviance of their maxima, the better of the two is plain.
+_FAR_OFF = 30.0
 #: A blur or a log q under these bends the spectrum too little for the crude model to show it.
 _FAINT = {"blur": 0.3, "roll_off": -3.6}
 #: The crude model is taken to be off by this much, and a bin to hold no more modes than this.
@@ -44,15 +49,6 @@ def needs_fresh_start(names: Set[str], parent: Solution) -> bool:
     return own != others and not (own > others and not leaves_a_bend(parent))
 
 
-def inherited(parent: Solution, values: Values) -> Values:
-    """What a fresh start takes from the `values` of a parent, since the grid cannot tell it."""
-    width = values.get("blur", [0])[0] * (parent.common_size < _CRUDE_ERROR)
-    # A digital smoothing is much like a blur that fits. Otherwise a mild sharpening is tried.
-    sharpening = (-0.9, np.log(max(width, 0.5))) if width > _FAINT["blur"] else (0.5, 0.3)
-    known = {name: values[name] for name in ("edges", *LINES) if name in values}
-    return known | {"sharpening": np.array(sharpening)}
-
-
 def likely_terms(
     under: Callable[[Set[str]], Likelihood], optional: frozenset[str]
 ) -> frozenset[str]:
@@ -66,10 +62,20 @@ def likely_terms(
     return optional & {"noise", *bends}
 
 
-def fresh_start(likelihood: Likelihood, known: Values | None = None) -> Solution:
+def fresh_start(likelihood: Likelihood, others: Values | None = None) -> Solution:
+    """From the values of `others` it takes only what the grid cannot tell."""
+    known = {name: own for name, own in (others or {}).items() if name in ("edges", *LINES)}
+    if "sharpening" not in likelihood.priors:
+        return _near_the_grid(likelihood, known)
+    # A sharpening and a smoothing are different maxima, and the crude model cannot tell which.
+    starts = (_near_the_grid(likelihood, known | {"sharpening": own}) for own in _SHARPENINGS)
+    return min((start.maximised(tolerance=_FAR_OFF) for start in starts), key=lambda fit: fit.value)
+
+
+def _near_the_grid(likelihood: Likelihood, known: Values) -> Solution:
     """The best point of the grid, moved by least squares on the log-periodogram."""
     seen, blocks = likelihood.observation, likelihood.blocks
-    start = likelihood.at(_on_grid(likelihood)[0] | (known or {}))
+    start = likelihood.at(_on_grid(likelihood, known.get("sharpening", (0, 0)))[0] | known)
     own, weight = slice(blocks["level"].stop), np.minimum(seen.weight, _AMPLE_MODES)
     for _ in range(_MOST_STEPS):
         point, widths = start.point, start.widths[own]
@@ -86,13 +92,14 @@ def fresh_start(likelihood: Likelihood, known: Values | None = None) -> Solution
     return start
 
 
-def _on_grid(likelihood: Likelihood) -> tuple[Values, bool]:
+def _on_grid(likelihood: Likelihood, sharpening: Any = (0, 0)) -> tuple[Values, bool]:
     """The values that suit the crude model best, and whether it then fits within its errors."""
     seen, priors, used = likelihood.observation, likelihood.priors, likelihood.observation.modes > 0
     wavelength, ring = np.unique(seen.wavelength[used], return_inverse=True)
     modes, radius = np.bincount(ring, seen.weight[used]), 2 * np.pi / wavelength
     logarithm = (seen.weight * (seen.logarithms - np.log(seen.white)))[used]
     power = np.exp(np.bincount(ring, logarithm) / modes)
+    sharpened = terms.sharpening_transfer(radius, 0 * radius, *sharpening)[0]
     floor = _FLOOR * min(power.min(), 1)
 
     # Each bend has an axis of its own, on which a known one has a single point.
@@ -108,7 +115,7 @@ def _on_grid(likelihood: Likelihood) -> tuple[Values, bool]:
             effects[name] = np.reshape(
                 [effect(radius, *p)[0] for p in points], (*shape, len(radius))
             )
-    transfer = effects["blur"] + 1e-6 * floor / power
+    transfer = effects["blur"] * sharpened + 1e-6 * floor / power
     texture = np.broadcast_to((power - floor) / transfer, (*cost.shape, len(radius)))
     blurred = _FLOOR * texture.min(-1, keepdims=True) * ("blurred_noise" in priors)
     texture = texture - blurred

@@ -39,13 +39,20 @@ def mean_profiles(average: Average) -> tuple[Shape, Values]:
     shapes = [fit.spectrum.shape for fit in average.fits]
     stepped = max(average.fits, key=lambda fit: fit.spectrum.shape.parts)
     smooth = max(shapes, key=lambda shape: shape.level_order)
-    shape = replace(smooth, edges=stepped.spectrum.shape.edges)
+    order = smooth.level_order if smooth.shrunk else smooth.hurst_order
+    shape = replace(smooth, edges=stepped.spectrum.shape.edges, hurst_order=order, echo=())
 
     def padded(fit: Solution, name: str) -> Array:
-        own, offsets = fit.values[name], fit.spectrum.shape.offsets[1]
+        own, offsets, echo = (
+            fit.values[name],
+            fit.spectrum.shape.offsets[1],
+            fit.spectrum.shape.echo,
+        )
         whole = np.zeros(len(shape.priors[name]))
+        if echo and name == "hurst":
+            whole[-len(echo) :], own = own[-1] * np.array(echo), own[:-1]
         whole[: 1 + offsets] = own[: 1 + offsets]
-        whole[1 + shape.offsets[1] :][: len(own) - 1 - offsets] = own[1 + offsets :]
+        whole[1 + shape.offsets[1] :][: len(own) - 1 - offsets] += own[1 + offsets :]
         return whole
 
     values = {n: average.mean(lambda fit, n=n: padded(fit, n)) for n in ("hurst", "level")}  # type: ignore[misc]
