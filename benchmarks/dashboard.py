@@ -1,6 +1,6 @@
 """The dashboard in Chromium.
 
-    python benchmarks/dashboard.py [response] [memory] [upload] [screenshot]
+    python benchmarks/dashboard.py [response] [memory] [upload]
 
 `response` serves this tree and the release side by side, and visits them in turn. Times are taken
 in the page, up to the frame that follows the arrival of the new texture.
@@ -146,18 +146,5 @@ def upload():
     row("A 104 MB upload to its estimate", f"{before:.1f}", f"{now:.1f}", f"{now / before:.2f}")
 
 
-def screenshot():
-    """Renew the picture in the manual."""
-    if "screenshot" not in sys.argv:  # It changes a committed file, so it runs only when named.
-        return
-    with serving() as (url, _), chromium() as browser:
-        page = browser.new_page(viewport=WINDOW)
-        page.set_default_timeout(300_000)
-        page.goto(f"{url}?view=bias&bias.rival=whittle&bias.statistic=rmse&bias.log=true")
-        page.get_by_text("fields: about").wait_for()
-        page.wait_for_timeout(2000)
-        page.screenshot(path=Path(__file__).parents[1] / "docs" / "dashboard.png")
-
-
 if __name__ == "__main__":
-    run_parts(response, memory, upload, screenshot)
+    run_parts(response, memory, upload)

@@ -141,9 +141,9 @@ def _style(layer: Any) -> dict[str, Any]:
         look["interpolation"] = "none"
     known = hv.Store.registry["matplotlib"][type(layer)].style_opts
     look = {name: value for name, value in look.items() if value is not None and name in known}
-    if isinstance(layer, hv.VSpans | hv.HSpans):
-        # HoloViews' defaults for spans set both, at which Matplotlib warns.
-        look |= {"color": colour, "facecolor": None}
+    if isinstance(layer, hv.Area | hv.VSpans | hv.HSpans):
+        # HoloViews gives these a default `color`, which would overrule the face's.
+        look |= {"color": colour, "facecolor": None, "edgecolor": None}
     return look
 
 

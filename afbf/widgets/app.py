@@ -61,8 +61,8 @@ class Dashboard(pn.viewable.Viewer):
         super().__init__()
         self.views = {view.key: view() for view in VIEWS}  # type: ignore[call-arg]
         self._keys = list(self.views)
-        self._pages = controls.column()
-        self._opened: dict[str, pn.Column] = {}
+        # Each has its place from the start, since adding one would draw the others again.
+        self._pages = [controls.column() for _ in VIEWS]
         self._tabs = Masthead(
             titles=[view.title for view in VIEWS], sizing_mode="stretch_width", margin=0
         )
@@ -102,17 +102,17 @@ class Dashboard(pn.viewable.Viewer):
         }
 
     def _open_tab(self) -> None:
-        key = self._keys[self._tabs.active]
-        for name, article in self._opened.items():
-            article.visible = name == key
-        if key not in self._opened:
-            self._opened[key] = controls.column(self.views[key].article())
-            self._pages.append(self._opened[key])
+        active = self._tabs.active
+        for index, page in enumerate(self._pages):
+            page.visible = index == active
+        if not len(self._pages[active]):
+            self._pages[active].append(self.views[self._keys[active]].article())
 
     def _keep_in(self, location: Any) -> None:
         """Write the state to the browser's address bar whenever it changes."""
 
-        document, due = pn.state.curdoc, []
+        document: Any = pn.state.curdoc
+        due: list[Any] = []
 
         def write() -> None:
             due.clear()
@@ -141,7 +141,7 @@ class Dashboard(pn.viewable.Viewer):
         self._open_tab()
         complaints = controls.notices("error", self._complaints[:_MOST_COMPLAINTS])
         notice = controls.text_pane(complaints, visible=bool(complaints))
-        return themed(self._tabs, notice, self._pages, mode=self._mode or mode)
+        return themed(self._tabs, notice, *self._pages, mode=self._mode or mode)
 
     def __panel__(self) -> pn.Column:
         return self._page("")

@@ -2,6 +2,7 @@
 
 import html
 import io
+import json
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
@@ -13,7 +14,7 @@ from bokeh.models import Tooltip
 from afbf.analysis.explaining.text import Rows, html_table
 from afbf.widgets import theme
 from afbf.widgets.panel_compat import labelled, report_at_once
-from afbf.widgets.parts import Slider
+from afbf.widgets.parts import Checkbox, Slider
 from afbf.widgets.runner import in_turn
 from afbf.widgets.settings import Settings, bounds
 
@@ -32,7 +33,7 @@ def _widget(parameter: param.Parameter, value: Any) -> Any:
     slider = partial(
         Slider,
         value=value,
-        texts={"label": label, "help": doc},
+        texts=[label, doc],
         sizing_mode="stretch_width",
         margin=WIDE["margin"],
     )
@@ -43,7 +44,7 @@ def _widget(parameter: param.Parameter, value: Any) -> Any:
             return slider(options=list(options.values()))
         widget = pn.widgets.Select(options=options, **common)
     elif isinstance(parameter, param.Boolean):
-        widget = pn.widgets.Checkbox(**common)
+        return checkbox(label, doc, value)
     elif isinstance(parameter, param.Number):
         (start, end), step = bounds(parameter), parameter.step or 1
         if end - start < step * _LARGEST_SLIDER_STEPS:
@@ -55,6 +56,12 @@ def _widget(parameter: param.Parameter, value: Any) -> Any:
     return with_tooltip(widget, doc)
 
 
+def checkbox(label: str, tooltip: str, value: bool) -> Checkbox:
+    return Checkbox(
+        value=value, texts=[label, tooltip], sizing_mode="stretch_width", margin=(2, 10)
+    )
+
+
 def number_box(label: str, value: float, *, whole: bool = False, **more: Any) -> Any:
     box: Any = pn.widgets.IntInput if whole else pn.widgets.FloatInput
     # Bokeh's arrows have no accessible name, and the arrow keys do the same.
@@ -64,10 +71,11 @@ def number_box(label: str, value: float, *, whole: bool = False, **more: Any) ->
 
 def with_tooltip(widget: Any, text: str) -> Any:
     """The widget itself if it can show a tooltip, and otherwise a row with an icon that does."""
-    if "description" in widget.param:
-        widget.description = text
+    if theme.WIDGET in widget.stylesheets:
+        # Panel's own tooltip opens to the right, which is off the page.
+        widget.styles = widget.styles | {"--afbf-help": json.dumps(text, ensure_ascii=False)}
         return widget
-    tooltip = Tooltip(content=text, position="top", styles={"max-width": "260px"})
+    tooltip = Tooltip(content=text, position="left", styles={"max-width": "260px"})
     icon = pn.widgets.TooltipIcon(value=tooltip, margin=(0, 6, 0, 0), width=22, align="center")
     return pn.Row(widget, icon, sizing_mode="stretch_width")
 
@@ -78,8 +86,7 @@ def _rounded(value: Any) -> Any:
 
 def control(settings: Settings, name: str, on_drag: Callable[[dict[str, Any]], None]) -> Any:
     """Follows the setting, and sets it. A slider that is still held goes to `on_drag` instead."""
-    shown = _widget(settings.param[name], getattr(settings, name))
-    widget = shown[0] if isinstance(shown, pn.Row) else shown
+    widget = _widget(settings.param[name], getattr(settings, name))
     report_at_once(widget)
     offered = [getattr(settings, name)]
 
@@ -103,7 +110,7 @@ def control(settings: Settings, name: str, on_drag: Callable[[dict[str, Any]], N
     for own in {"value", "held"}.intersection(widget.param):
         widget.param.watch(set_value, own)
     settings.param.watch(follow, name)
-    return shown
+    return widget
 
 
 def select(label: str, options: Any, on_change: Callable[[Any], None], **more: Any) -> Any:
@@ -117,8 +124,11 @@ class MenuRow:
 
     def __init__(self, count: int, tooltip: str) -> None:
         self._actions: list[Callable[[Any], None]] = []
-        look = {"styles": {"flex": "1 1 120px"}, "visible": False, "description": tooltip}
-        self._menus = [select("", [], partial(self._chosen, i), **look) for i in range(count)]
+        look = {"styles": {"flex": "1 1 100px"}, "visible": False}
+        self._menus = [
+            with_tooltip(select("", [], partial(self._chosen, index), **look), tooltip)
+            for index in range(count)
+        ]
         self.layout = wrapping(*self._menus)
         self.layout.styles |= {"flex": "1 1 100%"}
 

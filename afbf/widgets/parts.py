@@ -15,6 +15,13 @@ from panel.reactive import ReactiveHTML
 from afbf.widgets.theme import SERIF
 
 _FOCUS = ":focus-visible { outline: 2px solid var(--afbf-ink); outline-offset: 1px; }"
+_TOOLTIP = f"""{_FOCUS}
+:host {{ position: relative; }}
+[role=tooltip] {{ display: none; position: absolute; z-index: 9; bottom: 100%; width: 100%;
+  padding: 6px 8px; border-radius: 4px; pointer-events: none;
+  background: var(--afbf-ink); color: var(--afbf-paper); }}
+:is(.caption:hover, :focus-visible, :has(:focus-visible)) ~ [role=tooltip] {{ display: block; }}
+"""
 
 
 class Slider(ReactiveHTML):
@@ -28,39 +35,34 @@ class Slider(ReactiveHTML):
     held = param.Number()
     options = param.List()
     steps = param.List()
-    texts = param.Dict(doc="Its `label`, and the `help` that its tooltip gives.")
+    texts = param.List(doc="Its label and its tooltip.")
 
     _template = """
-    <div id="line"><span id="caption"></span><output id="shown" aria-hidden="true"></output></div>
+    <div class="caption"><span id="caption"></span>
+    <output id="shown" aria-hidden="true"></output></div>
     <input id="track" type="range"></input><div id="tip" role="tooltip"></div>
     """
     _stylesheets: ClassVar = [
         """
-        :host { position: relative; }
         div { display: flex; justify-content: space-between; gap: 8px; }
         output { font-weight: 600; font-variant-numeric: tabular-nums; }
         input { width: 100%; margin: 0; height: 22px; accent-color: var(--afbf-accent); }
-        [role=tooltip] { display: none; position: absolute; z-index: 9; bottom: 100%; width: 100%;
-          padding: 6px 8px; border-radius: 4px; pointer-events: none;
-          background: var(--afbf-ink); color: var(--afbf-paper); }
-        div:hover ~ [role=tooltip], input:focus-visible + [role=tooltip] { display: block; }
         """
-        + _FOCUS
+        + _TOOLTIP
     ]
     _scripts: ClassVar = {
         "render": """
             const listed = data.options.length > 0
             const steps = listed ? [0, data.options.length - 1, 1] : data.steps
-            const texts = data.texts instanceof Map ? Object.fromEntries(data.texts) : data.texts
             const now = () => listed ? data.options[track.value] : Number(track.value)
             state.write = (value) => {
                 shown.textContent = String(value).replace("-", "−")
                 track.setAttribute("aria-valuetext", value)
             }
             Object.assign(track, {min: steps[0], max: steps[1], step: steps[2]})
-            track.setAttribute("aria-label", caption.textContent = texts.label)
+            track.setAttribute("aria-label", caption.textContent = data.texts[0])
             track.setAttribute("aria-describedby", tip.id)
-            tip.textContent = texts.help
+            tip.textContent = data.texts[1]
             track.onpointerdown = () => { state.dragging = true }
             track.onkeydown = track.onpointercancel = () => { state.dragging = false }
             track.oninput = () => { state.write(now()); if (state.dragging) data.held = now() }
@@ -75,7 +77,33 @@ class Slider(ReactiveHTML):
 
     @property
     def label(self) -> str:
-        return str(self.texts["label"])
+        return str(self.texts[0])
+
+
+class Checkbox(ReactiveHTML):
+    """Bokeh's box is not tied to its label, and so has no accessible name."""
+
+    value = param.Boolean()
+    texts = param.List(doc="Its label and its tooltip.")
+
+    _template = """
+    <label class="caption"><input id="box" type="checkbox"></input><span id="words"></span></label>
+    <div id="tip" role="tooltip"></div>
+    """
+    _stylesheets: ClassVar = [
+        "label { display: flex; gap: 6px; align-items: center; min-height: 24px; }"
+        "input { margin: 0; accent-color: var(--afbf-accent); }" + _TOOLTIP
+    ]
+    _scripts: ClassVar = {
+        "render": """
+            words.textContent = data.texts[0]
+            tip.textContent = data.texts[1]
+            box.setAttribute("aria-describedby", tip.id)
+            box.onchange = () => { data.value = box.checked }
+            self.value()
+        """,
+        "value": "box.checked = data.value",
+    }
 
 
 class Masthead(ReactiveHTML):

@@ -125,7 +125,10 @@ select.bk-input { appearance: auto !important; background-image: none !important
   box-shadow: none; background: var(--afbf-accent); color: var(--afbf-paper); }
 .bk-btn-group { flex-wrap: wrap; }
 .bk-btn:focus-visible, a:focus-visible { outline: 2px solid var(--afbf-ink); outline-offset: 1px; }
-:host(:not(:hover)) .bk-description { opacity: 0; }
+:is(label, .bk-btn):hover::after { content: var(--afbf-help); position: absolute; z-index: 9;
+  left: 0; bottom: 100%; box-sizing: border-box; width: 100%; min-width: 200px; padding: 6px 8px;
+  border-radius: 4px; white-space: normal; text-align: left; pointer-events: none;
+  background: var(--afbf-ink); color: var(--afbf-paper); }
 """
 
 FOLD = """

@@ -18,15 +18,14 @@ _LONGEST_NAME = 200
 _MOST_UNFINISHED = 4
 _STYLE = """
 .filepond--root { margin-bottom: 0; font-size: 13px; }
-.filepond--root .filepond--panel-root { background-color: var(--afbf-note) !important; }
-.filepond--root .filepond--drop-label { color: var(--afbf-ink) !important; }
+:host { --panel-surface-color: var(--afbf-note); --panel-on-surface-color: var(--afbf-ink); }
 .filepond--credits { display: none; }
 """
 _WITHOUT_LIST = """
 .filepond--root { height: 54px !important; }
 .filepond--list-scroller, .filepond--panel-center, .filepond--panel-bottom { display: none; }
 .filepond--panel-top { height: 54px !important; border-radius: 6px !important; }
-.filepond--root .filepond--drop-label { min-height: 54px; border: 1px dashed; border-radius: 6px; }
+.filepond--root .filepond--drop-label { min-height: 54px; border: 1px dashed; }
 .filepond--drop-label { opacity: 1 !important; visibility: visible !important; }
 .filepond--drop-label { transform: none !important; pointer-events: auto !important; }
 """

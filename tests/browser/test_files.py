@@ -93,12 +93,13 @@ def test_a_study_is_built_from_menus_and_its_link_is_copied(visit):
         afbf.predict(afbf.isotropic(h), 33, afbf.Radon(subsample=2), method=afbf.Stein()).bias[0]
         for h in hursts
     ]
-    user.data("sweep-map", "y", until=lambda values: values == pytest.approx(expected))
+    expected = list(map(float, expected))
+    user.data("sweep-map", "value", until=lambda values: values[:3] == pytest.approx(expected))
     assert Study.from_toml(editor.input_value()).axes == {"hurst": hursts}
     user.press("Copy link")
     user.shows("button", "Link copied")
     link = user.page.evaluate("navigator.clipboard.readText()")
-    assert visit(link).data("sweep-map", "y") == pytest.approx(expected)
+    assert visit(link).data("sweep-map", "value")[:3] == pytest.approx(expected)
 
 
 @pytest.mark.slow

@@ -97,6 +97,14 @@ def test_the_texture_follows_a_slider_that_is_still_held_and_downloads(visit, tm
 
 
 @pytest.mark.slow
+def test_a_tick_box_turns_the_colours_logarithmic(visit):
+    user = visit("view=bias&bias.steps=3&bias.size=65")
+    before = user.data("predicted", "value", until=lambda cells: None not in cells)
+    user.page.get_by_role("checkbox", name="Logarithmic colours").check()
+    user.data("predicted", "value", until=lambda cells: cells == pytest.approx(np.abs(before)))
+
+
+@pytest.mark.slow
 def test_a_map_follows_a_slider_that_is_still_held(visit):
     user = visit("view=bias&bias.steps=3&bias.size=65&bias.y=subsample")
     before = user.data("predicted", "value", until=lambda cells: None not in cells)
@@ -137,6 +145,10 @@ def test_convergence_gives_the_bands_for_a_typed_error(visit):
     user.idle()
     assert user.page.evaluate("Bokeh.documents[0].get_model_by_name('texture')") is None
     user.choose("Measured as", "Kolmogorov bound")
+    (label := user.page.locator("label", has_text="Measured as")).hover()
+    assert "errors of the variogram" in label.evaluate(
+        "l => getComputedStyle(l, '::after').content"
+    )
     user.type("Wanted error", "0.05")
     model = afbf.isotropic(0.2)
     chosen = afbf.convergence(model, afbf.choose_epsilon(model, 0.025, measure="max"))

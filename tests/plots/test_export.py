@@ -8,6 +8,7 @@ from PIL import Image
 
 import afbf
 from afbf import AFBFError
+from afbf.plots import elements
 
 MODEL = afbf.two_cone(0.7, 0.4)
 FIELD = afbf.simulate(MODEL, 65, seed=1)
@@ -65,6 +66,12 @@ def both_plots_of_a_fit():
 )
 def test_results_keep_their_legends_and_labels(make, expected, tmp_path):
     assert expected <= set(texts(make(), tmp_path))
+
+
+def test_a_band_keeps_its_colour(tmp_path):
+    band = elements.band([0, 1], [0, 0], [1, 1], "xy", colour="#123456")
+    afbf.save_figure(band, path := tmp_path / "band.svg")
+    assert "fill: #123456" in path.read_text()
 
 
 def test_bad_input_is_named_and_leaves_no_file(tmp_path):

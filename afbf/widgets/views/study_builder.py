@@ -90,8 +90,8 @@ def _first_values(parameter: Parameter) -> list[Any]:
     if isinstance(parameter, Choice):
         return sorted(parameter.options.values())
     margin = _MARGIN * (parameter.high - parameter.low)
-    ends = (round(end, 1) for end in (parameter.low + margin, parameter.high - margin))
-    return _values(parameter, *ends, _FIRST_STEPS)
+    first, last = (round(end, 1) for end in (parameter.low + margin, parameter.high - margin))
+    return _values(parameter, first, last, _FIRST_STEPS)
 
 
 def _holder(study: Description, key: str) -> tuple[Description, str]:
@@ -147,7 +147,8 @@ class StudyBuilder:
             key: controls.select(label, [], partial(self._edit, dict.__setitem__, key))
             for key, label in (("shape", _SIZES.label), ("samples", "Fields per cell"))
         }
-        self._axes, rows = [], []
+        self._axes: list[tuple[Any, Any]] = []
+        rows = []
         for index, label in enumerate(("Vary", "And vary")):
             menu = controls.select(label, [], partial(self._edit, _sweep, index))
             narrow: dict[str, Any] = {"margin": (0, 4, 4, 4), "min_width": 50}
@@ -191,7 +192,7 @@ class StudyBuilder:
         for key, numbers in (("shape", _SIZES.options.values()), ("samples", _SAMPLES)):
             _offer(self._numbers[key], {f"{n:,}": n for n in numbers}, study.get(key))
         self._numbers["shape"].visible = "shape" not in study["axes"]
-        axes = [*study["axes"].items(), (_NOTHING, []), (_NOTHING, [])]
+        axes: list[Any] = [*study["axes"].items(), (_NOTHING, []), (_NOTHING, [])]
         for (menu, boxes), (key, values) in zip(self._axes, axes, strict=False):
             free = {
                 own.label: k for k, own in sweepable.items() if k == key or k not in study["axes"]
