@@ -142,8 +142,7 @@ def _style(layer: Any) -> dict[str, Any]:
     known = hv.Store.registry["matplotlib"][type(layer)].style_opts
     look = {name: value for name, value in look.items() if value is not None and name in known}
     if isinstance(layer, hv.Area | hv.VSpans | hv.HSpans):
-        # HoloViews gives these a default `color`, which would overrule the face's.
-        look |= {"color": colour, "facecolor": None, "edgecolor": None}
+        look["color"] = None  # HoloViews gives these a default one, which overrules the face's.
     return look
 
 
