@@ -69,9 +69,10 @@ def _extremes_of(hurst: xr.DataArray) -> dict[str, xr.DataArray]:
 def summary(subject: PowerLaw | xr.Dataset) -> xr.Dataset:
     """Sum up the h(θ) of a model or of a fit.
 
-    Directions without power in a model are left out. So are those of a fit whose standard error is
-    over 0.25, unless all are. Sampling error alone makes a fit's anisotropy positive: judge it with
-    `isotropy_test`.
+    Directions without power in a model are left out. An extreme of a `Whittle` fit is NaN if it
+    lies on a bound of h or in an undetermined direction. Other fits leave out directions whose
+    standard error is over 0.25, unless all have one. Sampling error alone makes a fit's
+    anisotropy positive: judge it with `isotropy_test`.
 
     Parameters
     ----------

@@ -146,15 +146,21 @@ class _Round:
         tried = {_part(key, group): key for key in filter(_is_listed, product(*options))}
         tried = {part: key for part, key in tried.items() if part not in self.hopeless}
         for key in sorted(tried.values(), key=lambda key: key != self.leader):
-            if group != (FINE,) or not self._extends_a_loser(key):
+            if not self._extends_a_loser(key):
                 self._fit(key)
         return {part: self.score(key) for part, key in tried.items() if key in self.evidence}
 
     def _extends_a_loser(self, candidate: Candidate) -> bool:
-        """Whether it only adds some noise to a candidate that has no weight, and no need of it."""
+        """Whether it only adds some noise to a candidate that has no weight.
+
+        White noise may be what that one lacks, if it leaves a bend. Blurred noise is only a
+        refinement of a blur: on its own merits it would take a bone's roll-off for a blur.
+        """
         for noise in candidate[FINE] & {"noise", "blurred_noise"}:
             simpler = (*candidate[:FINE], candidate[FINE] - {noise}, candidate[SHAPE])
-            if simpler in self.evidence and not leaves_a_bend(self.fits[simpler]):
+            if simpler in self.evidence and not (
+                noise == "noise" and leaves_a_bend(self.fits[simpler])
+            ):
                 return self.score(simpler) < self.score(self.leader) + math.log(_LEAST_WEIGHT)
         return False
 

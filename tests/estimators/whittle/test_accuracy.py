@@ -21,6 +21,7 @@ def assert_calibrated(fits, truth, slack=0.0):
     assert scores.std() == pytest.approx(1, abs=4 / np.sqrt(2 * scores.size))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "method", "estimator"),
     [
@@ -42,6 +43,7 @@ def test_unbiased_with_true_standard_errors(model, method, estimator):
     assert_calibrated(fits, model.hurst(fits.angle.values), slack=0.005)
 
 
+@pytest.mark.slow
 def test_a_shape_that_cannot_follow_the_profile_is_off_by_its_stated_error():
     model = afbf.AFBF(profiles.smooth(0.7, 0.3, rotation=0.5))
     fits = estimate_quietly(afbf.simulate(model, 385, samples=4, seed=1), Whittle(6))
@@ -96,6 +98,7 @@ def test_holes_and_a_round_region():
     assert_calibrated(estimate_quietly(fields, Whittle(2), mask), [0.6, 0.45], slack=0.005)
 
 
+@pytest.mark.slow
 def test_scattered_gaps_do_not_bias_a_rough_anisotropic_field():
     model = afbf.AFBF(profiles.smooth(0.6, 0.3, rotation=0.5))
     fields = afbf.simulate(model, 257, samples=6, seed=1)

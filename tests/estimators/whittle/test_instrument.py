@@ -79,11 +79,21 @@ def test_digital_processing_is_fitted_or_left_out(change, term):
     assert_right(fit, 0.12)
 
 
+def test_noise_that_went_through_the_blur_is_fitted():
+    field = afbf.simulate(MODEL, 396, seed=1).values
+    first, second = np.diff(field).std() * np.random.default_rng(1).standard_normal((2, 396, 396))
+    image = ndimage.gaussian_filter(field + 2 * first, 1.0) + 0.1 * second
+    fit = afbf.estimate(image[6:-6, 6:-6])
+    assert "blurred_noise" in fit.terms.item()
+    assert_right(fit, 0.12)
+
+
 def test_the_level_is_less_sure_than_the_differences_under_blur():
     fit = afbf.estimate(seen_through(blur=1, noise=0.3))
     assert fit.hurst_mean_se > 1.5 * fit.hurst_difference_se.max()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("effects", "off", "terms"),
     [

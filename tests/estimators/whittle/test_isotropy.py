@@ -29,6 +29,7 @@ def assert_chi_squared(tests, prefix):
     assert statistic.mean() == pytest.approx(freedom, abs=3 * np.sqrt(2 * freedom / statistic.size))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "weights", [profiles.smooth(11, 1, rotation=0.4), profiles.cones(1, 4, rotation=0.3)]
 )
@@ -38,6 +39,7 @@ def test_the_test_of_h_alone_ignores_the_weights(weights):
     assert_chi_squared(tests, "hurst_")
 
 
+@pytest.mark.slow
 def test_levelled_rows_are_not_taken_for_anisotropy():
     camera = afbf.Instrument(levelling=2, scan_lines=0.5)
     tests = afbf.isotropy_test(

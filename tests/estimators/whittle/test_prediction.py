@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import special
@@ -6,15 +8,17 @@ import afbf
 from afbf import Instrument, Whittle
 from afbf.estimators.predict import predicted_moments
 from afbf.estimators.stacks import estimate_quietly
+from afbf.estimators.whittle import prediction
 from afbf.estimators.whittle.prediction import within_bounds
 
 BARE = {"blur": False, "roll_off": False, "sharpening": False, "noise": False}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("estimator", "camera", "count"),
     [
-        pytest.param(Whittle(2), None, 80, marks=pytest.mark.slow),
+        (Whittle(2), None, 80),
         (Whittle(2, scales=(2, 64), **BARE), Instrument(noise=0.3), 30),
         (
             Whittle(2, blur=0.8, noise=True),
@@ -49,6 +53,25 @@ def test_a_blur_that_is_ruled_out_is_predicted_roughly_and_says_so():
         predicted = afbf.predict(model, 97, estimator, instrument=camera)
     bias = (fits.hurst - predicted.truth).mean("sample")
     assert predicted.bias.values == pytest.approx(bias.values, rel=0.2)
+
+
+def test_the_predicted_bias_of_a_small_image_is_that_of_sampled_periodograms():
+    model, settings, grid = afbf.isotropic(0.3), Whittle(2, **BARE), afbf.core.grids.Grid.of(41)
+    seen = prediction.blank(grid, settings._layout(grid.shape))
+    centre = prediction.at_truth(settings._likelihood(seen), model, grid).leader
+    seen, used = centre.observation, seen.modes > 0
+    modes, count, shifts = np.where(used, seen.modes, 1), 150, []
+    for errors in np.random.default_rng(1).gamma(modes, 1 / modes, (count, len(modes))):
+        sampled = replace(centre.likelihood, observation=replace(seen, means=seen.means * errors))
+        start = sampled.at(centre.point.values)
+        # The first step is linear in the errors, so it adds nothing to the bias but noise.
+        linear = centre.sensitivity @ centre.point.along(seen.weight * (errors - 1))
+        moved = start.maximised(tolerance=1e-4).mode - linear
+        shifts.append(moved[0] + moved[1:3].mean() - 0.3)
+    chance = np.std(shifts) / np.sqrt(count)
+    assert abs(np.mean(shifts)) > 6 * chance
+    bias = afbf.predict(model, 41, settings).bias.mean()
+    assert bias == pytest.approx(np.mean(shifts), abs=3 * chance)
 
 
 def test_the_short_cut_for_true_fields_agrees_with_the_search():

@@ -32,6 +32,7 @@ def test_the_shape_is_found(model, shape):
     assert abs(fit.anisotropy - afbf.summary(model).anisotropy) < 4 * fit.anisotropy_se
 
 
+@pytest.mark.slow
 def test_errors_count_the_choice_of_shape_and_terms():
     model, count = afbf.two_cone(0.6, 0.45, rotation=0.4), 24
     fits = afbf.estimate(afbf.simulate(model, 193, samples=count, seed=1))

@@ -38,6 +38,7 @@ def test_true_fields_are_good():
     assert set(fits.verdict.values) == set(fits.difference_verdict.values) == {"good"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "reason"),
     [("gravel", "grains"), ("coins", "one texture"), ("checkerboard", "one texture")],

@@ -1,0 +1,71 @@
+"""Evidence, sizes and the average, against quadrature and dense Gaussian algebra."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import special, stats
+
+import afbf
+from afbf import Instrument, Whittle
+from afbf.core.rasters import Raster
+from afbf.estimators.whittle import priors
+from afbf.estimators.whittle.candidates import averaged_fit
+from afbf.estimators.whittle.departures import Departures
+from afbf.estimators.whittle.likelihood import Point
+from afbf.estimators.whittle.starts import fresh_start
+
+
+def likelihood_of(image, settings):
+    return settings._likelihood(settings._observe(Raster(image.values, (1, 1))))
+
+
+def test_the_evidence_is_the_integral_of_the_likelihood_over_the_priors():
+    likelihood = likelihood_of(afbf.simulate(afbf.isotropic(0.5), 49, seed=1), Whittle(1))
+    seen = likelihood.observation
+    plain = replace(likelihood, observation=replace(seen, departures=Departures.none(seen.means)))
+    fit = fresh_start(plain).maximised()
+    root, steps = np.linalg.cholesky(fit.covariance), np.linspace(-5, 5, 15)
+    points = fit.mode + np.stack(np.meshgrid(steps, steps), -1).reshape(-1, 2) @ root.T
+    prior = stats.norm.logpdf(points, [0.7, 0], [0.6, 30]).sum(1)
+    values = prior - [Point(plain, point).value for point in points]
+    cell = np.linalg.det(root) * (steps[1] - steps[0]) ** 2
+    assert fit.evidence == pytest.approx(special.logsumexp(values) + np.log(cell), abs=0.05)
+
+
+@given(st.integers(0, 1000), st.sampled_from([0.0, 0.05, 0.5]))
+def test_a_size_has_the_posterior_that_normal_densities_give(seed, true_size):
+    chance = np.random.default_rng(seed)
+    information = np.geomspace(10, 1e4, 8)
+    found = chance.normal(0, np.sqrt(true_size**2 + 1 / information))
+    sizes = np.append(0, 0.02 * np.sqrt(2) ** np.arange(17))
+    spread = np.sqrt(sizes[:, None] ** 2 + 1 / information)
+    density = np.exp(stats.norm.logpdf(found, 0, spread).sum(1))
+    joint = density * np.append(0.9, np.full(17, 0.1 / 17))
+    size = priors.likely_size(information, (information * found) ** 2, 0.9, present=sizes[9])
+    assert size.mean == pytest.approx(joint @ sizes / joint.sum())
+    assert size.gain == pytest.approx(np.log(joint.sum() / density[9]))
+
+
+def test_the_error_holds_the_spread_between_candidates():
+    image = afbf.simulate(afbf.isotropic(0.7), 129, seed=2, instrument=Instrument(noise=0.2))
+    fit = afbf.estimate(image, Whittle(1))
+    average = averaged_fit(likelihood_of(image, Whittle(1)), Whittle(1)._optional, shaped=True)
+    chance, count = np.random.default_rng(1), 200_000
+    means, errors = np.array([(f.mode[0], f.covariance[0, 0] ** 0.5) for f in average.fits]).T
+    drawn = chance.choice(len(means), count, p=average.weights)
+    draws = chance.normal(means[drawn], errors[drawn])
+    assert means[drawn].std() > 0.4 * draws.std(), "The candidates must disagree for this test."
+    assert fit.hurst_mean == pytest.approx(draws.mean(), abs=4 * draws.std() / np.sqrt(count))
+    assert fit.hurst_mean_se == pytest.approx(draws.std(), rel=4 / np.sqrt(count))
+    assert fit.candidates.item().startswith(f"{average.weights[0]:.0%}: mean h {means[0]:.2f}")
+
+
+def test_h_follows_a_rising_noise_without_a_jump():
+    field = afbf.simulate(afbf.isotropic(0.7), 129, seed=1).values
+    noise = np.diff(field).std() * np.random.default_rng(1).standard_normal(field.shape)
+    fits = afbf.estimate(field + np.linspace(0, 0.4, 17)[:, None, None] * noise, Whittle(1))
+    assert fits.terms[0] == "" and "noise" in fits.terms[-1].item()
+    assert abs(fits.hurst_mean.diff("sample")).max() < 0.6 * fits.hurst_mean_se.max()
