@@ -5,7 +5,7 @@ OLDEST := $(VENV)-oldest
 # One process for each of two cores. A file's tests stay together, since they share their set-up.
 PYTEST := -m pytest -n 2 --dist loadfile --max-worker-restart 0
 
-.PHONY: dashboard test test-slow test-oldest lint docs notebooks
+.PHONY: dashboard test test-slow test-oldest lint docs pictures notebooks
 
 dashboard: $(VENV)/installed-formats
 	$(BIN)/afbf dashboard $(ARGS)
@@ -27,6 +27,9 @@ lint: $(VENV)/installed-test $(VENV)/installed-lint
 
 docs: $(VENV)/installed-docs
 	$(BIN)/mkdocs build --strict
+
+pictures: $(VENV)/installed-test
+	$(BIN)/python docs/pictures.py $(ARGS)
 
 notebooks: $(VENV)/installed-formats $(VENV)/installed-notebook
 	$(BIN)/jupyter lab notebooks

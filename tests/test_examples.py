@@ -1,36 +1,37 @@
 import re
+import runpy
 from pathlib import Path
+from types import SimpleNamespace
 
 import nbformat
 import pytest
-from nbclient import NotebookClient
 
 ROOT = Path(__file__).parents[1]
-NOTEBOOKS = sorted(ROOT.glob("notebooks/*.ipynb"))
+executing = SimpleNamespace(**runpy.run_path(str(ROOT / "docs" / "executing.py")))
+each_notebook = pytest.mark.parametrize("path", executing.NOTEBOOKS, ids=lambda path: path.stem)
 
 
 @pytest.fixture(scope="module")
-def executed(tmp_path_factory):
-    """Each notebook's cells. They share a kernel, whose imports take longer than most of them."""
-    cells = {path: nbformat.read(path, as_version=4).cells for path in NOTEBOOKS}
-    joined = nbformat.v4.new_notebook()
-    for number, own in enumerate(cells.values()):
-        assert not any(cell.get("outputs") for cell in own), "clear the outputs"
-        for cell in own:
-            cell.id = f"{number}-{cell.id}"
-        joined.cells += [nbformat.v4.new_code_cell("%reset_selective -f ^[A-Za-z]"), *own]
-    folder = {"metadata": {"path": tmp_path_factory.mktemp("notebooks")}}
-    NotebookClient(joined, timeout=300, allow_errors=True, resources=folder).execute()
-    return cells
+def executed():
+    return executing.executed()
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
-def test_a_notebook_runs_without_warnings(path, executed):
-    outputs = [output for cell in executed[path] for output in cell.get("outputs", [])]
-    assert ["\n".join(o.traceback) for o in outputs if o.output_type == "error"] == []
-    assert any("application/vnd.holoviews_exec.v0+json" in o.get("data", {}) for o in outputs)
-    assert [o.text for o in outputs if "Warning" in o.get("text", "")] == []
+@each_notebook
+def test_a_notebook_runs_without_warnings_and_draws_its_plots(path, executed):
+    assert executing.problems(executed[path]) == []
+    outputs = [output for cell in executed[path].cells for output in cell.get("outputs", [])]
+    assert any({executing.LIVE, "image/png"} <= set(o.get("data", {})) for o in outputs)
+
+
+@each_notebook
+def test_a_notebook_stores_its_main_pictures_and_no_other_output(path):
+    cells = nbformat.read(path, as_version=4).cells
+    stored = [[list(o.get("data", {})) for o in cell.get("outputs", [])] for cell in cells]
+    wanted = [[["image/png"]] if "picture" in c.metadata.get("tags", []) else [] for c in cells]
+    assert stored == wanted, "run make pictures"
+    assert any(stored)
+    assert path.stat().st_size < 400_000
 
 
 def test_the_readme_example_prints_what_the_readme_says(capsys):
