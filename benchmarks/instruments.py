@@ -1,4 +1,4 @@
-"""The figures of docs/instruments.md, but for Radon's warnings: python benchmarks/instruments.py"""
+"""Predictions under an instrument, and band anisotropy: python benchmarks/instruments.py"""
 
 import time
 import warnings
