@@ -40,8 +40,9 @@ def _disc(under: Any, vectors: np.ndarray, names: list[str], title: str, size: A
     places = on_disc(vectors)
     marks = hv.Points((*places.T, np.broadcast_to(size, len(places))), _PLANE, "size")
     marks.opts(color=style.ORANGE, line_color="white", size="size", backend="bokeh")
-    # A name lies beside its mark on the side of the middle, so that the rim does not cut it.
-    beside = places * [0.8, 1] - np.outer(np.where(places[:, 1] > 0, 1, -1), [0, 0.17])
+    # A name lies above or below its mark, clear of both the rim and the z in the middle.
+    outwards = np.where(places[:, 1] > 0.05, 1, -1) * np.where(np.abs(places[:, 1]) > 0.5, -1, 1)
+    beside = places * [0.8, 1] + np.outer(outwards, [0, 0.17])
     on_white = {"background_fill_color": "white", "background_fill_alpha": 0.85}
     layers = [
         *(under, grid, frame.opts(alpha=0, backend="bokeh"), marks),
@@ -63,6 +64,7 @@ def hurst_on_sphere(fit: xr.Dataset) -> hv.Overlay:
     reach = max(hurst.max().item() - middle, 2 * fit["hurst_map_se"].median().item())
     limits = middle - reach, middle + reach
     picture = elements.image(hurst, cmap=style.SEQUENTIAL, clim=limits, clabel="h")
+    picture.opts(clipping_colors={"NaN": "transparent"}, backend="bokeh")
     varies = is_settled(fit) and fit["hurst_p_value"] < 0.05
     names = [name for name in ("roughest", "smoothest") if varies and fit[name].notnull().all()]
     vectors = np.reshape([fit[name].values for name in names], (-1, 3))

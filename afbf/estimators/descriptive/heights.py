@@ -11,7 +11,7 @@ from afbf.core.grids import Array
 #: The standard's default for the autocorrelation at which Sal and Str are read.
 _THRESHOLD = 0.2
 #: A larger image is thinned to this side, unless Sal would then be under so many of its pixels.
-_LARGEST_SIDE, _FEWEST_STEPS = 1024, 6
+_LARGEST_SIDE, _FEWEST_STEPS = 700, 6
 
 
 def levelled_heights(values: Array, scale: float) -> Array:

@@ -13,8 +13,9 @@ from afbf.estimators.preparing.volumes import PreparedVolume
 
 #: The variogram's error is judged from its spread over this many blocks a side.
 _BLOCKS = 3
-#: A slope that reads higher than this is blur, which does not make the blocks more alike.
-_MOST_PERSISTENT = 0.85
+#: The slope's variance falls as the side to this power less h. That is fitted to simulated volumes
+#: of 49³, with h from 0.2 to 0.8.
+_STEEPEST_FALL = 2.7
 
 
 def cells_of(prepared: PreparedVolume) -> Cells:
@@ -49,10 +50,9 @@ def variogram_slopes(values: Array, lags: Sequence[Array]) -> tuple[Array, Array
         sums = np.where(squares.sum(1) > 0, squares.sum(1), np.nan)
         hurst.append(weights @ np.log(sums / count.sum(1)))
         shifts.append(weights @ (squares / sums[:, None] - count / count.sum(1).clip(1)[:, None]))
-    # The longest waves move all blocks alike. The variance of a mean square falls as the side to
-    # the power 4 − 4h, or 3 if that is less, and so the blocks' spread tells the whole.
-    known = np.clip(np.nan_to_num(hurst), 0.25, _MOST_PERSISTENT)
-    scaled = shifts * np.sqrt(_BLOCKS**3 / (_BLOCKS ** (4 - 4 * known) - 1))[:, None]
+    # Long waves move neighbouring blocks alike, so the variance falls more slowly than the volume.
+    falling = _BLOCKS ** (_STEEPEST_FALL - np.clip(np.nan_to_num(hurst), 0, 1))
+    scaled = shifts * np.sqrt(_BLOCKS**3 / (falling - 1))[:, None]
     return np.array(hurst), scaled @ scaled.T
 
 

@@ -31,6 +31,8 @@ VOLUME_TILE = 144
 _MOST_ASPECT = 8
 #: The side of the blocks whose roughness is compared. They hold as many voxels as an image's do.
 _BLOCK = 8
+#: Simulated volumes stay under 1.05, and crops of trabecular bone lie above 1.75.
+_WORST_TAILS = 1.5
 Steps = tuple[float, ...]
 
 
@@ -198,6 +200,12 @@ def _prepared(raster: Raster) -> PreparedVolume:
     return PreparedVolume(raster, power / energy, scale, window, seen.findings(power), tiles)
 
 
+class _VolumeFindings(Findings):
+    @property
+    def uniform(self) -> bool:
+        return super().uniform and self.tails <= _WORST_TAILS
+
+
 class _Sightings:
     """What the tiles show of whether they are one Gaussian texture, gathered as they pass."""
 
@@ -228,7 +236,7 @@ class _Sightings:
         square = np.mean(power[3:] * power[:-3]) / power.mean() ** 2
         chance = 2 * square * len(counts) / counts.sum() * (1 + 4 * np.sqrt(2 / len(counts)))
         tails, voxels = np.transpose(self.tails)
-        return Findings(
+        return _VolumeFindings(
             unevenness=max(0.0, float(spread - chance)),
             tails=float(np.average(tails, weights=voxels)),
             ties=float(self.equal.min() / self.voxels),

@@ -22,7 +22,7 @@ from afbf.models.volume.harmonics import even_harmonics
 #: The highest harmonics of h and of the level have twice these degrees. Patches resolve no more.
 HURST_ORDER, LEVEL_ORDER = 3, 4
 #: Nodes a side for the near aliases, which are 26 if the voxels are cubes, and for the next. They
-#: give the sum to 0.1 %.
+#: give the sum to 0.3 %.
 _NEAR_NODES, _NEXT_NODES, _NEAR = 11, 5, 1.8 * 2 * np.pi
 #: The lattice sum fades into the integral between these multiples of the lattice's longest period.
 _FADE = np.array([2.0, 3.5])

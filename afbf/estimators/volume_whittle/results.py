@@ -38,7 +38,7 @@ _TESTED = slice(1, 15)
 _DRAWS = 400
 #: The RMS of the level's highest harmonics. Profiles with a kink stay under half of this, and
 #: cones whose h differs by 0.2 pass it.
-_MOST_DETAIL = 0.08
+_MOST_DETAIL = 0.05
 _TOO_SHARP = (
     "The power changes with direction faster than a smooth function can follow, as at the edge of "
     "a cone, which can bias h by tenths. The measured roughness and fabric still hold."
