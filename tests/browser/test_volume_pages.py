@@ -13,7 +13,7 @@ def test_an_uploaded_volume_shows_three_cuts_and_h_over_the_sphere(visit, tmp_pa
     user.idle()
     user.page.locator(".afbf-image-upload input[type=file]").set_input_files(tmp_path / "scan.tif")
     user.shows(".afbf-report", "slices of one object")
-    user.page.get_by_text("Read each file as a volume", exact=True).click()
+    user.page.get_by_role("checkbox", name="Read each file as a volume").check()
     user.shows(".afbf-report", "h depends on direction")
     for chart in ("image", "cut-y", "cut-x"):
         user.data(chart, until=lambda values: len(values) == 49**2)

@@ -108,7 +108,7 @@ class StudyFits(Section):
         if s.region:
             raise AFBFError("The link's region is waiting for its image to open.")
         regions = list(map(self._regions.term, self._regions.everything()))
-        options = {"regions": regions or None, "read": s.file_options() or None}
+        options: dict[str, Any] = {"regions": regions or None, "read": s.file_options() or None}
         options |= {} if s.fit_all else {"fit": False}
         return _Fits(self._done, dict(self._library.images), s.estimator_call(), **options)
 

@@ -46,8 +46,8 @@ class RegionEditor:
         self.streams[0].add_subscriber(self._box_drawn)
         self.streams[1].add_subscriber(self._lasso_drawn)
         self._menu = controls.select("Region", [], self._chosen)
-        self._own = pn.widgets.Checkbox(
-            **labelled("Draw for this image only"), value=True, **controls.WIDE
+        self._own = controls.checkbox(
+            "Draw for this image only", "Otherwise a new region applies to every image.", True
         )
         self._text = pn.widgets.TextAreaInput(
             **labelled("Regions, in pixels"),

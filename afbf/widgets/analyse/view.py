@@ -68,7 +68,9 @@ class AnalyseView(View):
     key, title = "analyse", "Analyse"
     question = "How rough is my image in each direction, and do my groups differ?"
     introduction = "Drop in images or height maps. Drag on an image to choose a region."
-    formula = "power ∝ wavelength<sup>2<i>h</i>(<i>θ</i>) + 2</sup> <small>(+ 3 in a volume)</small>"
+    formula = (
+        "power ∝ wavelength<sup>2<i>h</i>(<i>θ</i>) + 2</sup> <small>(+ 3 in a volume)</small>"
+    )
     source = "Measured as a slope, then fitted by Whittle's likelihood. Bonami and Estrade (2003)."
     settings: AnalyseSettings
 
