@@ -59,6 +59,7 @@ nav:
       - Conventions: conventions.md
       - File formats: formats.md
       - How images are measured: measurements.md
+      - The Whittle estimator: whittle.md
       - Radon's warnings: radon.md
       - Sweep files and engine: sweep-reference.md
       - Benchmarks: benchmarks.md
