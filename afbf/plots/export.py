@@ -51,7 +51,7 @@ _SAME_OPTIONS = (
     *("invert_xaxis", "invert_yaxis", "invert_axes"),
 )
 _MARKERS = {"circle": "o", "square": "s", "triangle": "^", "inverted_triangle": "v"}
-_MARKERS |= {"diamond": "D", "star": "*", "x": "x", "cross": "+"}
+_MARKERS |= {"diamond": "D", "star": "*", "x": "X", "cross": "P"}  # Unfilled ones would warn.
 _FILLED = (hv.Area, hv.Histogram, hv.Rectangles, hv.Polygons, hv.VSpans, hv.HSpans, hv.Bars)
 #: Matplotlib's settings are global, and the dashboard's visitors share them.
 _DRAWING = threading.Lock()

@@ -82,3 +82,9 @@ def test_bad_input_is_named_and_leaves_no_file(tmp_path):
     with pytest.raises(AFBFError, match="Pick one"):
         afbf.save_figure(hv.HoloMap({0: hv.Curve([0, 1])}), tmp_path / "figure.png")
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("marker", ["x", "cross"])
+def test_crosses_are_saved_without_a_warning(marker, tmp_path):
+    points = hv.Scatter([(0, 0), (1, 1)], label="published").opts(marker=marker, color="red")
+    assert "published" in texts(points, tmp_path)
