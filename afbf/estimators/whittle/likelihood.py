@@ -22,7 +22,7 @@ _DEPARTURE = Prior(0.0, 1.0, stride=3.0, sized=True)
 _FIRST_SIZE = 0.1
 #: A larger common departure widens the errors, but does not change the fit. Otherwise a spectrum
 #: that is no power law could be taken for any, and h would hang on its few longest waves. On bone,
-#: the halves of an image agree as well as their measurements do up to this size, and not beyond.
+#: limits from 0.08 to 0.16 make the halves of an image agree about equally, and larger ones less.
 LARGEST_COMMON = 0.16
 #: A spectrum that strays between directions is not exactly right on their average either. The
 #: common departure is at least this share of the directed one, about the least seen in real images.
@@ -223,9 +223,11 @@ class Solution:
     def covariance(self) -> Array:
         """Of the parameters, on the scale of their links, with the whole common departure."""
         covariance = self.sensitivity.copy()
-        if "common" in self.sizes and self.common_size > (size := self.sizes["common"]):
+        # Straying between directions is better seen than on their average, and no less a warning.
+        if "common" in self.sizes:
+            size, whole = self.sizes["common"], max(self.common_size, self.sizes["directed"])
             moved = covariance[:, self.likelihood.blocks["common"]] / size
-            covariance += ((self.common_size / size) ** 2 - 1) * moved @ moved.T
+            covariance += max((whole / size) ** 2 - 1, 0) * moved @ moved.T
         return covariance
 
     def _step(self, damping: float = 0.0) -> Array:
