@@ -105,7 +105,10 @@ def cost():
 
 
 def write_large(path, side):
-    """TwoScale would need over 20 GB for 512³. This field is periodic, with h = 0.5."""
+    """TwoScale would need over 20 GB for 512³. This periodic field stands in for it.
+
+    Its h is 0.5, but its distant aliases are only roughly right, which moves a fit by 0.01.
+    """
     omega = np.ix_(
         *(2 * np.pi * f(side).astype("f4") for f in (fft.fftfreq,) * 2 + (fft.rfftfreq,))
     )
@@ -128,7 +131,7 @@ def read_and_fit(path):
 
 
 def size():
-    heading("Side", "Fit", "Per million voxels", "Measure", "Peak memory", "Mean h, of 0.5")
+    heading("Side", "Fit", "Per million voxels", "Measure", "Peak memory", "Mean h")
     rates = []
     with tempfile.TemporaryDirectory() as folder:
         path = str(Path(folder, "volume.npy"))
