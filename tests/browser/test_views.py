@@ -197,9 +197,8 @@ def test_a_long_sweep_fills_in_leaves_others_free_and_cancels(visit):
     user.idle()
     user.page.mouse.click(*user.at("predicted", 0.3, 0.3))
     user.press("Run Monte Carlo")
-    # The cell's own sweep once held these back for ten seconds or more.
-    expect(user.page.get_by_role("button", name="Cancel")).to_be_enabled(timeout=5000)
-    expect(user.page.get_by_role("progressbar")).to_be_visible(timeout=5000)
+    expect(user.page.get_by_role("button", name="Cancel")).to_be_enabled()
+    expect(user.page.get_by_role("progressbar")).to_be_visible()
     user.shows(".afbf-progress", "left")
     other = visit("field.size=65")
     before = other.data("texture")

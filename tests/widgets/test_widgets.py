@@ -23,6 +23,7 @@ from afbf.widgets.app import VIEWS
 from afbf.widgets.charts import Board, is_dimmed
 from afbf.widgets.runner import Runner
 from afbf.widgets.script import Call, Script
+from afbf.widgets.sweeping import RunControls
 
 pytestmark = pytest.mark.filterwarnings("ignore::afbf.AFBFWarning")
 
@@ -204,6 +205,14 @@ def test_the_main_plot_does_not_wait_for_later_steps():
         patch.setattr("afbf.widgets.runner._PATIENCE_SECONDS", 20)
         asyncio.run(visit())
     assert early[0]
+
+
+def test_run_offers_cancel_before_any_work_has_begun():
+    seen = []
+    run = RunControls("Run", lambda: seen.append((cancel.disabled, text.object)), lambda: None)
+    (start, cancel), text = run.layout
+    start.param.trigger("clicks")
+    assert seen[0][0] is False and "<progress" in seen[0][1]
 
 
 def test_the_papers_presets_show_the_published_values():
