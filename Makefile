@@ -31,8 +31,9 @@ docs: $(VENV)/installed-docs
 pictures: $(VENV)/installed-test
 	$(BIN)/python docs/pictures.py $(ARGS)
 
+# Served from here, so that the notebooks' links to docs/ open.
 notebooks: $(VENV)/installed-formats $(VENV)/installed-notebook
-	$(BIN)/jupyter lab notebooks
+	$(BIN)/jupyter lab --LabApp.default_url=/lab/tree/notebooks
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(0 if sys.version_info >= (3, 11) else \

@@ -24,6 +24,8 @@ def test_a_notebook_runs_without_warnings_and_draws_its_plots(path, executed):
     assert any({executing.LIVE, "image/png"} <= set(o.get("data", {})) for o in outputs)
 
 
+# Quick, but kept out of `make test`, which must pass for someone who has run a tutorial.
+@pytest.mark.slow
 @each_notebook
 def test_a_notebook_stores_its_main_pictures_and_no_other_output(path):
     cells = nbformat.read(path, as_version=4).cells
