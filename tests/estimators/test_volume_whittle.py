@@ -220,10 +220,10 @@ def test_what_is_no_smooth_fractional_field_is_not_called_one(make, verdict, cau
 
 
 def test_slices_keep_their_fits_and_point_to_the_volume(volume):
-    slab = volume[:2]
+    slab, estimator = volume[:2], afbf.BandSlope(scales=(4, 16))
     with pytest.warns(AFBFWarning, match="VolumeWhittle"):
-        slices = afbf.estimate(slab, afbf.Whittle(1))
-    stack = afbf.estimate(slab.rename(z="sample"), afbf.Whittle(1))
+        slices = afbf.estimate(slab, estimator)
+    stack = afbf.estimate(slab.rename(z="sample"), estimator)
     xr.testing.assert_equal(slices, stack.rename(sample="z"))
 
 

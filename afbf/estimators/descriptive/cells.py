@@ -259,6 +259,8 @@ def _hum(prepared: Prepared) -> Array:
     power, size = np.zeros(prepared.power.shape), prepared.window.size
     for omega_x, omega_y, amplitude in prepared.findings.hum:
         j, i = (round(w * n / (2 * np.pi)) for w, n in zip((omega_y, omega_x), size, strict=True))
-        variance = laplacian_gain(omega_x, omega_y) * (amplitude / prepared.scale) ** 2 / 2
+        variance = (
+            laplacian_gain(*np.array([omega_x, omega_y])) * (amplitude / prepared.scale) ** 2 / 2
+        )
         power[j, i] += variance * math.prod(size) / 2
     return power

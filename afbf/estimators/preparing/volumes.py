@@ -215,7 +215,7 @@ class _Sightings:
         self.tails: list[tuple[float, int]] = []
 
     def add(self, tile: Array, filtered: Array, valid: Array) -> None:
-        self.voxels += np.count_nonzero(valid)
+        self.voxels += (count := int(np.count_nonzero(valid)))
         inner = tile[1:-1, 1:-1, 1:-1]
         behind = tile[:-2, 1:-1, 1:-1], tile[1:-1, :-2, 1:-1], tile[1:-1, 1:-1, :-2]
         self.equal += [np.count_nonzero((inner == other) & valid) for other in behind]
@@ -225,9 +225,9 @@ class _Sightings:
         self.blocks.append(sums.reshape(2, -1))
         # The borders between two phases show in the differences, where noise hides them less.
         slope = np.where(valid, inner - behind[2], 0)
-        slope = (slope - slope.sum() / np.count_nonzero(valid)) / (np.abs(slope).max() or 1)
+        slope = (slope - slope.sum() / count) / (np.abs(slope).max() or 1)
         tails = max(findings.tails(own, valid) for own in (filtered, slope))
-        self.tails.append((tails, np.count_nonzero(valid)))
+        self.tails.append((tails, count))
 
     def findings(self, power: Array) -> Findings:
         counts, sums = (blocks := np.hstack(self.blocks).astype(float))[:, blocks[0] > 0]

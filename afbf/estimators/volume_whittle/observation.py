@@ -112,7 +112,7 @@ def bins_for(tile: tuple[int, ...], steps: Steps) -> Bins:
 
     # `SPOTS` all point out of their own face, so those of one patch can be averaged.
     direction = np.column_stack([np.bincount(index, own[spot[used]]) for own in SPOTS.T])
-    direction /= np.linalg.norm(direction, axis=1, keepdims=True)
+    direction = direction / np.linalg.norm(direction, axis=1, keepdims=True)
     centre = direction * (np.bincount(index, radius[used]) / cells)[:, None]
     next_ring = ring + 1 + (ring >= _FIRST_WIDE_RING)
     log_radius = np.log(radius / np.float32(PIVOT))
@@ -153,9 +153,8 @@ class Observation(Binned):
         own = _own_share(bins, means, min(window.tile))
         finest = np.exp(np.average(np.log(means / white), weights=bins.cells**2 * own + 1e-12))
         departures = _departures(window.tile, window.steps)
-        binned = means / finest, modes * own, bins.wavelength, departures
         more = window, power / finest, bins.means(window.gain), white, scale * math.sqrt(finest)
-        return cls(*binned, *more, findings)
+        return cls(means / finest, modes * own, bins.wavelength, departures, *more, findings)
 
     @property
     def bins(self) -> Bins:

@@ -195,7 +195,7 @@ class Spectrum:
             reading = reading + terms.roll_off_shift(radius, *values["roll_off"])[0]
         exponent = level[bins.spot] - (2 * hurst.clip(-3, 6) + 3)[bins.spot] * reading[ring]
         landed = self.seen.unit * np.exp(np.minimum(exponent, 60)) + values.get("blurred_noise", 0)
-        after, before = values["blur"][2] if "blur" in values else 0.0, 0.0
+        after, before = values["blur"][2] if "blur" in values else 0.0, np.zeros(landed.shape)
         tiers = tiers_for(self.seen.window.steps)
         for tier, sums in zip(tiers, self._alias_sums(values), strict=True):
             before = before + tier.on_grid((1 - after) * sums[0, 0], bins.axes)

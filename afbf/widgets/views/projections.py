@@ -145,7 +145,7 @@ class ProjectionView(View):
         )
         script.add("volume_fit", Call("afbf.estimate", volume, Call("afbf.VolumeWhittle", across)))
         # A simulated radiograph has no instrument, but the aliases along the rays act as noise.
-        plain = dict.fromkeys(("blur", "sharpening", "scan_lines"), False)
+        plain = dict.fromkeys(("blur", "sharpening", "scan_lines"), False) | {"noise": True}
         script.add("radiograph_fit", Call("afbf.estimate", seen, Call("afbf.Whittle", **plain)))
         return script
 
