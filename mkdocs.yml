@@ -60,6 +60,7 @@ nav:
       - File formats: formats.md
       - How images are measured: measurements.md
       - The Whittle estimator: whittle.md
+      - A Whittle fit in detail: fits.md
       - Radon's warnings: radon.md
       - Sweep files and engine: sweep-reference.md
       - Benchmarks: benchmarks.md
