@@ -50,7 +50,13 @@ class Exact(Simulator):
         return ExactSampler(model.variogram(*(lag * grid.spacing for lag in grid.lags())))
 
 
-@pytest.mark.parametrize("estimator", [afbf.Radon(), afbf.Whittle(2)], ids=["radon", "whittle"])
+#: With no instrument to average over, the prediction depends on the field alone.
+BARE_WHITTLE = afbf.Whittle(
+    2, noise=False, blur=False, roll_off=False, sharpening=False, scan_lines=False
+)
+
+
+@pytest.mark.parametrize("estimator", [afbf.Radon(), BARE_WHITTLE], ids=["radon", "whittle"])
 @pytest.mark.parametrize("name", ["isotropic 0.1", "isotropic 0.9", "cones 0.7 0.2", "smooth"])
 def test_estimators_cannot_tell_it_from_the_true_field(name, estimator):
     true, drawn = (
@@ -62,9 +68,7 @@ def test_estimators_cannot_tell_it_from_the_true_field(name, estimator):
 
 @pytest.mark.parametrize("name", ["isotropic 0.1", "cones 0.7 0.2"])
 def test_whittles_short_cut_for_true_fields_agrees_with_its_full_prediction(name):
-    quick, full = (
-        afbf.predict(MODELS[name], 129, afbf.Whittle(2), method=m) for m in (None, Exact())
-    )
+    quick, full = (afbf.predict(MODELS[name], 129, BARE_WHITTLE, method=m) for m in (None, Exact()))
     # A sweep of 600 fields could not tell them apart: 1/√600 of the spread is 4 %.
     assert (abs(quick.bias - full.bias) < 0.04 * full["std"]).all()
     assert (abs(quick["std"] - full["std"]) < 0.04 * full["std"]).all()

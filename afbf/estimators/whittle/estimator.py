@@ -343,7 +343,8 @@ class Whittle(Estimator):
         if self.sectors and method is None and self.pixels == "point":
             likelihood = settings._likelihood(prediction.blank(grid, layout))
             if exact := prediction.at_truth(likelihood, model, grid):
-                return prediction.moments_of(exact, self._angles)
+                cautions = prediction.hidden_noise(exact.leader) if self.noise else []
+                return prediction.moments_of(exact, self._angles, cautions)
         seen, cautions = prediction.expect(
             model, grid, method, layout, switches, bool(self.outliers)
         )

@@ -19,7 +19,7 @@ from afbf.estimators.preparing.findings import Findings
 from afbf.estimators.whittle.averaging import Average
 from afbf.estimators.whittle.bins import Layout
 from afbf.estimators.whittle.departures import Departures
-from afbf.estimators.whittle.likelihood import LARGEST_COMMON, Likelihood, Solution
+from afbf.estimators.whittle.likelihood import Likelihood, Solution
 from afbf.estimators.whittle.observation import Leakage, Observation, full_leakage
 from afbf.estimators.whittle.priors import LEAST_HURST, MOST_HURST, Values
 from afbf.estimators.whittle.response import PIVOT
@@ -36,6 +36,11 @@ _PLAIN_SPIKE, _FEW_SPIKES = 15, 0.015
 #: Where the candidates differ by more than this share of the predicted error, so do the images'
 #: weights on them, which the prediction takes as fixed.
 _BORDERLINE = 0.5
+#: A departure of this size outweighs chance at all but the longest waves.
+_ROUGH = 0.1
+#: Where noise of this share of the finest scales' power is within one standard error of none, most
+#: of the prior on noise is not ruled out.
+_HIDDEN_NOISE = 0.2
 
 
 def _leakage(grid: Grid, layout: Layout) -> Leakage:
@@ -80,6 +85,23 @@ def at_truth(likelihood: Likelihood, model: Model, grid: Grid) -> Average | None
     spectrum = replace(spectrum, correction=correction)
     seen = replace(likelihood.observation, means=spectrum.expected(values)[0])
     return Average((Likelihood(seen, spectrum).at(values),), np.ones(1))
+
+
+def hidden_noise(fit: Solution) -> list[str]:
+    """A caution if the candidates with noise, which `at_truth` leaves out, would have weight.
+
+    The aliases of a very rough field are nearly white, so a small image cannot rule noise out.
+    """
+    seen, point = fit.observation, fit.point
+    noise = seen.white / point.expected
+    noise /= np.median(noise)
+    shared = point.along(seen.weight * noise)
+    error = (seen.weight @ noise**2 - shared @ fit.sensitivity @ shared) ** -0.5
+    caution = (
+        "Noise cannot be told from the aliases of so rough and small a field. The fits allow for "
+        "it, and so scatter more than predicted. Rule out noise and blur, or sample it in a sweep."
+    )
+    return [caution] if error > _HIDDEN_NOISE else []
 
 
 def _in_sectors(hurst: Array, level: Array) -> Values:
@@ -192,7 +214,7 @@ def moments_of(
             "image to image, which adds to the predicted error. Fix that setting of Whittle, or "
             "sample it in a sweep.",
         ]
-    if average.departure > LARGEST_COMMON:
+    if average.mean(lambda fit: max(map(fit.sizes.get, seen.departures.parts), default=0)) > _ROUGH:
         cautions = [
             *cautions,
             "These settings cannot describe the spectrum, so each image's departures decide which "

@@ -74,6 +74,16 @@ def test_the_predicted_bias_of_a_small_image_is_that_of_sampled_periodograms():
     assert bias == pytest.approx(np.mean(shifts), abs=3 * chance)
 
 
+def test_it_warns_where_noise_hides_among_the_aliases_and_the_mend_works():
+    model, count = afbf.isotropic(0.1), 30
+    with pytest.warns(afbf.AFBFWarning, match="Rule out noise and blur"):
+        afbf.predict(model, 129, Whittle(2))
+    mended = Whittle(2, noise=False, blur=False)
+    fits = estimate_quietly(afbf.simulate(model, 129, samples=count, seed=1), mended)
+    ratio = fits.hurst.std("sample") / afbf.predict(model, 129, mended)["std"]
+    assert (abs(ratio - 1) < 3 / np.sqrt(2 * count)).all()
+
+
 def test_the_short_cut_for_true_fields_agrees_with_the_search():
     model = afbf.two_cone(0.7, 0.5)
     short, searched = (
@@ -113,4 +123,4 @@ def test_predicted_moments_respect_the_bounds_of_h():
     mean, covariance = within_bounds(mean, np.diag(std**2))
     assert mean == pytest.approx(clipped.mean(0), rel=1e-4)
     assert np.diag(covariance) == pytest.approx(clipped.var(0), rel=1e-3)
-    assert afbf.predict(afbf.two_cone(0.9, 0.1), 65, Whittle(2))["std"].max() < 0.99
+    assert afbf.predict(afbf.two_cone(0.9, 0.1), 65, Whittle(2, **BARE))["std"].max() < 0.99
