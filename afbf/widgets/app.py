@@ -114,7 +114,7 @@ class Dashboard(pn.viewable.Viewer):
         document: Any = pn.state.curdoc
         due: list[Any] = []
 
-        def write() -> None:
+        def write(*_: Any) -> None:
             due.clear()
             location.search = "?" + urlencode(self.query)
 
@@ -123,9 +123,12 @@ class Dashboard(pn.viewable.Viewer):
                 due.append(document.add_timeout_callback(write, _LINK_MILLISECONDS))
 
         self._tabs.has_link = True
-        self._tabs.param.watch(write_soon, "active")
-        for view in self.views.values():
-            view.settings.param.watch(write_soon, view.settings.names())
+        self._tabs.param.watch(write, "active")
+        for key, view in self.views.items():
+            # A texture must not wait for its link. Elsewhere, a link that lags is copied stale.
+            view.settings.param.watch(
+                write_soon if key == "field" else write, view.settings.names()
+            )
 
     def _stop(self, *_: Any) -> None:
         """Cancel the work in hand. A closed page's session lives on for half a minute."""
