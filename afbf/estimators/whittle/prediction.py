@@ -214,7 +214,7 @@ def moments_of(
             "image to image, which adds to the predicted error. Fix that setting of Whittle, or "
             "sample it in a sweep.",
         ]
-    if average.mean(lambda fit: max(map(fit.sizes.get, seen.departures.parts), default=0)) > _ROUGH:
+    if average.mean(lambda fit: max([0, *(fit.sizes[n] for n in seen.departures.parts)])) > _ROUGH:
         cautions = [
             *cautions,
             "These settings cannot describe the spectrum, so each image's departures decide which "

@@ -52,7 +52,10 @@ def score_test(
     response = point.residual + (fit.standardised * fit.widths) @ slopes
     nuisance = slopes[kept] * fit.widths[kept, None]
     nuisance = nuisance if free is None else np.vstack([nuisance, 100 * free])
-    every = np.vstack([tested, response, nuisance]) * np.sqrt(seen.weight)
+    # A digital filter that no candidate describes is not round either, so its scales count for
+    # still less than in the fit.
+    weight = seen.weight * (seen.weight / (seen.modes + 1e-300)) ** 4
+    every = np.vstack([tested, response, nuisance]) * np.sqrt(weight)
     products, count = every @ every.T, len(tested) + 1
     shared, normal = products[count:, :count], products[count:, count:] + np.eye(len(nuisance))
     left = products[:count, :count] - shared.T @ solve(normal, shared)

@@ -4,6 +4,7 @@ from scipy import stats
 
 import afbf
 from afbf import profiles
+from afbf.estimators.whittle.isotropy import isotropy_test_quietly
 
 
 @pytest.mark.slow
@@ -12,7 +13,8 @@ def test_p_values_are_uniform_on_isotropic_fields():
     fields = afbf.simulate(
         afbf.isotropic(0.4), (65, 90), method=afbf.Stein(), samples=count, seed=1
     )
-    tests = afbf.isotropy_test(fields)
+    # One field in some hundreds is too small to rule out a blur, and says so.
+    tests = isotropy_test_quietly(fields, afbf.Whittle())
     for p_values in (tests.p_value, tests.hurst_p_value):
         assert (p_values < 0.05).mean() == pytest.approx(0.05, abs=3 * np.sqrt(0.05 * 0.95 / count))
         assert stats.kstest(p_values, "uniform").pvalue > 0.001
