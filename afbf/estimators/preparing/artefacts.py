@@ -10,7 +10,7 @@ from numpy.polynomial import legendre
 from scipy import fft, ndimage
 
 from afbf.core.grids import Array
-from afbf.estimators.preparing.periodogram import laplacian_gain, lattice_frequencies
+from afbf.estimators.preparing.periodogram import laplacian_gain, lattice_frequencies, mirrored_sample
 from afbf.estimators.preparing.window import Window
 
 #: A peak is this many times its surroundings. Chance gives one in about 1e9 cells.
@@ -164,7 +164,7 @@ def level_lines(values: list[Array], window: Window, axis: int) -> Array:
         fitting = np.linalg.pinv(gram, 1e-9, hermitian=True) @ polynomials * w[:, None]
         lines -= np.einsum("lkx,lx->lk", fitting, lines) @ polynomials
         # The loss changes slowly from line to line, so a sample of the lines gives it.
-        some = slice(None, None, max(1, len(w) // 32))
+        some = mirrored_sample(len(w), max(1, len(w) // 32))
         fitting, w = fitting[some], w[some]
         removed = fft.fft(polynomials * w[:, None], size)
         shared = fft.fft(fitting * w[:, None], size)

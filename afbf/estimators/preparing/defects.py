@@ -8,6 +8,7 @@ import numpy as np
 from scipy import ndimage
 
 from afbf.core.grids import Array
+from afbf.estimators.preparing.periodogram import mirrored_sample
 
 #: In robust standard deviations. Chance gives one in 4e11 pixels.
 _DEFECT = 7.0
@@ -27,9 +28,6 @@ _UNBALANCED, _MOST_GROWTH = 3.5, 8
 _SMOOTHING = np.outer([1, 4, 6, 4, 1], [1, 4, 6, 4, 1])
 #: Simulated scars and scratches, a few to an image, have under half of this share masked.
 MOST_MASKED = 0.15
-#: The mean fourth power over the squared variance, which is 3 for a Gaussian. What defects leave
-#: of a simulated field stays under 3.5, and what edges leave of a photograph passes 4.5.
-_HEAVIEST_REST = 4.0
 #: With this many values, a robust standard deviation is known to about 1 %.
 _SAMPLE = 20_000
 _PLUS = ((0, 1), (0, -1), (1, 0), (-1, 0))
@@ -60,19 +58,10 @@ def masked_share(before: Array, after: Array) -> float:
     return 1 - np.count_nonzero(~np.isnan(after)) / np.count_nonzero(~np.isnan(before))
 
 
-def stand_apart(before: Array, after: Array) -> bool:
-    """Whether the defects are foreign to the texture, and not merely its strongest edges."""
-    squares = _sample(after) ** 2
-    squares = squares[~np.isnan(squares)]
-    is_light = len(squares) * (squares @ squares) < _HEAVIEST_REST * squares.sum() ** 2
-    return bool(is_light and masked_share(before, after) <= MOST_MASKED)
-
-
 def _lattice(shape: tuple[int, ...]) -> tuple[Array, ...]:
     """The indices of a sample that a flip or a transposition leaves the same."""
     step = int(np.sqrt(np.prod(shape) / _SAMPLE)) | 1
-    halves = (np.arange(0, (n + 1) // 2, step) for n in shape)
-    return np.ix_(*(np.union1d(half, n - 1 - half) for half, n in zip(halves, shape, strict=True)))
+    return np.ix_(*(mirrored_sample(n, step) for n in shape))
 
 
 def _sample(values: Array) -> Array:

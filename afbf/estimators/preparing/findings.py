@@ -61,25 +61,20 @@ def ties(image: Array) -> float:
 
 
 def unevenness(filtered: Array, valid: Array, power: Array) -> float:
-    """The relative variance of the local roughness, beyond what chance gives a Gaussian field."""
-    rows, columns = (n // min(n, _BLOCK) for n in filtered.shape)
-    height, width = filtered.shape[0] // rows, filtered.shape[1] // columns
-    top, left = filtered.shape[0] % rows // 2, filtered.shape[1] % columns // 2
-    inside, values = (
-        own[top:, left:][: rows * height, : columns * width].reshape(rows, height, columns, width)
-        for own in (valid, filtered)
-    )
-    counts, sums = inside.sum((1, 3)), np.einsum("ijkl,ijkl,ijkl->ik", values, values, inside)
+    """The relative variance of the local roughness, beyond what chance gives a Gaussian field
+    with this periodogram over the whole plane."""
+    counts, sums = valid, np.square(filtered, where=valid, out=np.zeros(valid.shape))
+    for axis in (1, 0):
+        # An odd number of blocks has the same borders from either end.
+        length = valid.shape[axis]
+        starts = np.linspace(0, length, length // _BLOCK | 1, endpoint=False).round().astype(int)
+        counts, sums = (np.add.reduceat(own, starts, axis, float) for own in (counts, sums))
     counts, sums = counts[counts > 0], sums[counts > 0]
     if not sums.any():
         return 0.0
     spread = np.average((sums / counts * counts.sum() / sums.sum() - 1) ** 2, weights=counts)
     # The mean square of the spectrum, which the product of independent cells gives without bias.
-    apart = _INDEPENDENT_CELLS
-    products = (
-        np.mean(power[apart:] * power[:-apart]),
-        np.mean(power[:, apart:] * power[:, :-apart]),
-    )
+    products = (np.mean(power * np.roll(power, _INDEPENDENT_CELLS, axis)) for axis in (0, 1))
     chance = sum(products) / power.mean() ** 2 * len(counts) / counts.sum()
     return max(0.0, float(spread - chance * (1 + 4 * np.sqrt(2 / len(counts)))))
 

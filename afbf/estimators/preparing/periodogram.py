@@ -42,6 +42,18 @@ def edge_taper(shape: tuple[int, ...], dtype: type = float) -> Array:
     return reduce(np.multiply.outer, along)
 
 
+def mirrored_sample(length: int, step: int) -> Array:
+    """Indices a `step` apart from either end, so that a flipped image gives the same sample."""
+    half = np.arange(0, (length + 1) // 2, step)
+    return np.union1d(half, length - 1 - half)
+
+
+def whole_plane(power: Array, columns: int) -> Array:
+    """A periodogram in the layout of `rfft2`, completed by its reflection in the origin."""
+    opposite = np.roll(power[::-1], 1, axis=0)
+    return np.hstack([power, opposite[:, (columns - 1) // 2 : 0 : -1]])
+
+
 def padded(shape: tuple[int, ...]) -> tuple[int, ...]:
     """The size of the FFT of an array of this shape."""
     return tuple(fft.next_fast_len(n, real=True) for n in shape)

@@ -13,7 +13,7 @@ from afbf.estimators.preparing.artefacts import LEVELLED_CYCLES, LINES
 from afbf.estimators.preparing.defects import MOST_MASKED, masked_share, without_defects
 from afbf.estimators.preparing.filled import Filling, without_filling
 from afbf.estimators.preparing.findings import Findings
-from afbf.estimators.preparing.periodogram import laplacian, lattice_frequencies
+from afbf.estimators.preparing.periodogram import laplacian, lattice_frequencies, whole_plane
 from afbf.estimators.preparing.window import Window, full_window, masked_window, tile_shape, tiles
 
 SHORTEST_SIDE = 16
@@ -127,10 +127,11 @@ def _prepared(
         power, hum, humming = artefacts.without_hum(power, values, window, shortest)
         found = replace(found, hum=tuple((x, y, height * scale) for x, y, height in hum))
     power, levelled = _without_lines(power, values, window, lines, max(2, shortest))
+    texture = whole_plane(power * ~_strips(window, levelled), window.size[1])
     found = replace(
         found,
         lines=levelled,
-        unevenness=findings.unevenness(filtered, known, power * ~_strips(window, levelled)),
+        unevenness=findings.unevenness(filtered, known, texture),
         tails=findings.tails(filtered, known),
     )
     return Prepared(raster, defects, power, scale, window, humming, found)

@@ -46,7 +46,7 @@ def tukey(n: int) -> Array:
 def mask_weights(valid: Array, tile: tuple[int, ...]) -> Array:
     """Weights that fade towards the edge of a region but not around scattered missing pixels."""
     reach = max(3, int(_TAPERED_SHARE * min(tile)) | 1)
-    cover = ndimage.uniform_filter(valid.astype(np.float32), reach, mode="nearest")
+    cover = ndimage.uniform_filter(valid.astype(float), reach, mode="nearest")
     share = np.clip(2 * cover / np.quantile(cover[valid], 0.25) - 1, 0, 1)
     return valid * fade(share)
 

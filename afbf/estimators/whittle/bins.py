@@ -47,7 +47,7 @@ class Layout:
     def turn(self, omega_x: Array, omega_y: Array) -> Array:
         """The direction of a lattice frequency, from `origin`, as a share of the half turn."""
         # The nudge settles frequencies that lie on an edge the same way whatever the rounding.
-        return ((np.arctan2(omega_y / self.aspect, omega_x) - self.origin) / np.pi + 1e-10) % 1
+        return ((np.arctan2(omega_y / self.aspect, omega_x) - self.origin) / np.pi + 1e-13) % 1
 
     def radius(self, omega_x: Array, omega_y: Array) -> Array:
         """|ξ|, in radians per pixel width."""

@@ -182,7 +182,7 @@ def left_out(fit: xr.Dataset, fx: Array, fy: Array) -> Array:
     if record:
         unused |= (np.abs(fx) < record["rows"]) | (np.abs(fy) < record["columns"])
         ring = record["rings_per_octave"] * np.log2(wavelength)
-        turn = ((np.arctan2(upward, fx) - record["origin"]) / np.pi + 1e-10) % 1
+        turn = ((np.arctan2(upward, fx) - record["origin"]) / np.pi + 1e-13) % 1
         wedge = (turn * record["wedges"]).astype(int)
         for first, last, spoilt in record["bins"]:
             unused |= (wedge == spoilt) & (ring >= first) & (ring < last)

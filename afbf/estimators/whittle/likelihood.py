@@ -8,7 +8,7 @@ scoring, and the evidence by Laplace's method. Nothing here depends on the numbe
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import linalg
@@ -35,6 +35,19 @@ _MOST_ITERATIONS = 25
 _NEAR, _FAR = 30.0, 300.0
 #: Averaging over sizes that have settled gains no evidence, so a gain shows that they have not.
 _LARGEST_BONUS = 2.0
+
+
+GS = 0.05
+LARGEST_DIRECTED = 0.32
+
+
+class _Resizing(NamedTuple):
+    """The `size` that the data suggest for a block, what averaging over sizes would `gain` in log
+    evidence, and how much the `change` to that size would matter."""
+
+    size: float
+    gain: float
+    change: float
 
 
 def solve(matrix: Array, vector: Array) -> Array:
@@ -252,24 +265,20 @@ class Solution:
         """The deviance that this step would gain."""
         return float(-self.gradient @ self.step)
 
-    @cached_property
-    def _evidence_on_sizes(self) -> dict[str, tuple[Array, Array]]:
-        """For each sized block, the arguments of `likely_size`, given the other blocks' sizes."""
-        found, mode = {}, self.standardised + self.step
-        for name, size in self.sizes.items():
-            block = self.likelihood.blocks[name]
-            own = block.start + np.flatnonzero(self.likelihood.table["sized"][block])
-            shrink, axes = np.linalg.eigh(self._root[:, own].T @ self._root[:, own])
-            shrink = np.clip(shrink, 1e-14, 1)
-            information, score = (1 / shrink - 1) / size**2, mode[own] @ axes / (shrink * size)
-            found[name] = information, score**2 + information * self.observation.averaged
-        return found
+    def _evidence_on_size(self, name: str) -> tuple[Array, Array]:
+        """The arguments of `likely_size` for one block, given the other blocks' sizes."""
+        block, size = self.likelihood.blocks[name], self.sizes[name]
+        own = block.start + np.flatnonzero(self.likelihood.table["sized"][block])
+        shrink, axes = np.linalg.eigh(self._root[:, own].T @ self._root[:, own])
+        shrink, mode = np.clip(shrink, 1e-14, 1), (self.standardised + self.step)[own]
+        information, score = (1 / shrink - 1) / size**2, mode @ axes / (shrink * size)
+        return information, score**2 + information * self.observation.averaged
 
     @cached_property
     def common_size(self) -> float:
         """That of the common departure, however large."""
         within = _COMMON_SHARE * self.sizes["directed"], np.inf
-        return priors.likely_size(*self._evidence_on_sizes["common"], NO_DEPARTURE, 0, within).mean
+        return priors.likely_size(*self._evidence_on_size("common"), NO_DEPARTURE, 0, within).mean
 
     @property
     def departure(self) -> float:
@@ -277,21 +286,38 @@ class Solution:
         directed = self.sizes.get("directed")
         return float(np.hypot(self.common_size, directed)) if directed else 0.0
 
+    def _suggested(self, name: str) -> "_Resizing":
+        information, pull = self._evidence_on_size(name)
+        least, old = _COMMON_SHARE * self.sizes.get("directed", 0), self.sizes[name]
+        within = (least, LARGEST_COMMON) if name == "common" else (0, np.inf)
+        if name == "directed": within = (0, LARGEST_DIRECTED)
+        none = NO_DEPARTURE if name in self.observation.departures.parts else NO_DETAIL
+        _, size, gain = priors.likely_size(information, pull, none, old, within)
+        change = np.mean(np.log((1 + information * size**2) / (1 + information * old**2)) ** 2)
+        return _Resizing(max(size, 1e-4), gain, change)
+
     @cached_property
-    def _resizing(self) -> tuple[dict[str, float], float, float]:
-        """The sizes that the data suggest, what averaging over each adds to the evidence, and how
-        much the change to them would matter."""
-        sizes: dict[str, float] = {}
-        bonus = change = 0.0
-        for name, (information, pull) in reversed(self._evidence_on_sizes.items()):
-            least = _COMMON_SHARE * sizes.get("directed", 0)
-            within = (least, LARGEST_COMMON) if name == "common" else (0, np.inf)
-            old = self.sizes[name]
-            none = NO_DEPARTURE if name in self.observation.departures.parts else NO_DETAIL
-            _, size, gain = priors.likely_size(information, pull, none, old, within)
-            sizes[name], bonus = max(size, 1e-4), bonus + gain
-            change += np.mean(np.log((1 + information * size**2) / (1 + information * old**2)) ** 2)
-        return sizes, bonus, change
+    def _suggestions(self) -> dict[str, "_Resizing"]:
+        return {name: self._suggested(name) for name in reversed(self.sizes)}
+
+    @property
+    def _bonus(self) -> float:
+        return sum(own.gain for own in self._suggestions.values())
+
+    @property
+    def _unsettled(self) -> float:
+        return sum(own.change for own in self._suggestions.values()) + max(self._bonus, 0)
+
+    def _resized(self) -> "Solution":
+        """One block after another. Two blocks that can explain the same thing would otherwise
+        each leave it to the other, and then both take it back."""
+        fit, sizes = self, dict(self.sizes)
+        for name, own in self._suggestions.items():
+            own = own if fit is self else fit._suggested(name)
+            sizes[name] = own.size
+            if own.change > GS:
+                fit = replace(self, sizes=dict(sizes))
+        return fit if fit.sizes == sizes else replace(self, sizes=sizes)
 
     @property
     def _evidence_at_sizes(self) -> float:
@@ -301,7 +327,7 @@ class Solution:
     @cached_property
     def evidence(self) -> float:
         """The log of the likelihood averaged over the priors, once the next step is taken."""
-        return self._evidence_at_sizes + self._resizing[1] * self.converged
+        return self._evidence_at_sizes + self._bonus * self.converged
 
     def maximised(
         self,
@@ -318,9 +344,9 @@ class Solution:
             enough = min(tolerance * np.exp(min(2 * behind, 50)), tolerance + behind / 4, _FAR)
             # The sizes are judged only near the maximum, where the linear model can be trusted.
             near = stalled or promised < max(enough, _NEAR)
-            resizing = resize and near and best._resizing[2] + max(best._resizing[1], 0) > enough
+            resizing = resize and near and best._unsettled > enough
             if resizing:
-                best = replace(best, sizes=best._resizing[0])
+                best = best._resized()
             if best.promised < enough:
                 if resizing:
                     continue
@@ -344,7 +370,7 @@ class Solution:
                 break  # At a kink, such as an edge makes.
         return replace(
             best,
-            converged=bool(best.promised < 2 + enough and best._resizing[1] < _LARGEST_BONUS),
+            converged=bool(best.promised < 2 + enough and best._bonus < _LARGEST_BONUS),
         )
 
     def _moved(self, step: Array) -> tuple["Solution", float, float]:

@@ -132,8 +132,9 @@ def _direct(layout: Layout, index: Array, power: Array, turn: Array, log_radius:
     """
     slices, per_cycle, reach, length = layout.wedges * _SLICES, 128, 64, 512
     kernel = np.abs(fft.fft(tukey(length), length * per_cycle)) ** 2
-    tail = np.cumsum(np.roll(kernel, reach * per_cycle)[: 2 * reach * per_cycle + 1])
-    tail = ((tail - tail[0]) / (tail[-1] - tail[0])).astype(np.float32)
+    half = np.cumsum(kernel[: reach * per_cycle] + kernel[1 : reach * per_cycle + 1])
+    # Counted from the kernel's middle, so that a mirror image gets exactly the mirrored shares.
+    tail = np.concatenate([-half[::-1], [0], half])
 
     index, power, turn, log_radius = _pooled(
         index, (turn * slices).astype(int), power, turn, log_radius
@@ -141,18 +142,17 @@ def _direct(layout: Layout, index: Array, power: Array, turn: Array, log_radius:
     theta = layout.origin + np.pi * turn
     rows, columns = layout.tile
     across = 1 / (np.abs(np.sin(theta)) / columns + np.abs(np.cos(theta)) / (rows * layout.aspect))
-    radius = (PIVOT * np.exp(log_radius) * across / (2 * np.pi) * per_cycle).astype(np.float32)[
-        :, None
-    ]
+    radius = (PIVOT * np.exp(log_radius) * across / (2 * np.pi) * per_cycle)[:, None]
 
-    def below(distance: Array) -> Array:
-        return tail.take((distance + (reach * per_cycle + 0.5)).astype(np.int32), mode="clip")
+    def up_to(distance: Array) -> Array:
+        # The nudge settles a distance that lies halfway between two points of the table.
+        return tail.take((distance + (len(half) + 0.5 + 1e-9)).astype(np.int32), mode="clip")
 
-    offset = (np.linspace(0, 1, slices + 1) - turn[:, None]).astype(np.float32)
+    offset = np.linspace(0, 1, slices + 1) - turn[:, None]
     turns = np.round(offset)
-    share = below(radius * np.sin(np.float32(np.pi) * (offset - turns))) - below(-radius)
-    share = share / (below(radius) - below(-radius)) + turns
-    running = sparse.csr_array((power, (index, np.arange(len(index))))) @ share.astype(float)
+    sine = np.sin((np.pi * (offset - turns)).astype(np.float32))
+    share = up_to(radius * sine) / (2 * up_to(radius)) + turns
+    running = sparse.csr_array((power, (index, np.arange(len(index))))) @ share
     return (running - running[:, :1]).T
 
 
@@ -169,7 +169,12 @@ def _near_aliases(
     count, slices = index.max() + 1, layout.wedges * _SLICES
     block = max(1, round(math.sqrt(len(index) / _PATCHES)))
     height, width = (2 * np.pi * block / n for n in padded(layout.tile))
-    row, column = ((y + np.pi) / height + 1e-6).astype(int), (x / width + 1e-6).astype(int)
+    # Patches are counted from each axis, so that they are the same in a mirror image.
+    row, column = (
+        np.copysign(np.ceil(np.abs(cells) - 1e-6), cells).astype(int)
+        for cells in (y / height, x / width)
+    )
+    row -= row.min()
     index, weight, x, y = _pooled(index, row * (column.max() + 1) + column, weight, x, y)
 
     farthest = PIVOT * math.exp(radii[2])

@@ -1,7 +1,7 @@
 """The model's expected bin means and their derivatives: field, instrument, sampling and window."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -24,8 +24,9 @@ from afbf.estimators.whittle.response import (
 )
 from afbf.estimators.whittle.shapes import Shape
 
-#: Directions and radii at which the density is tabulated for the exact expected periodogram.
-_FINE_DIRECTIONS, _FINE_RADII = 2880, 4096
+#: Directions per wedge, and radii, at which the density is tabulated for the exact expected
+#: periodogram. An odd number puts the lattice's axes and diagonals in the middle of a direction.
+_FINE_DIRECTIONS, _FINE_RADII = 61, 4096
 
 
 @dataclass(frozen=True, eq=False)
@@ -185,10 +186,13 @@ class Spectrum:
         total, direct, _ = self._field(values)
         exact = self.exact_direct(values) if exact_direct is None else exact_direct
         if leakage.masked:
-            # The aliases' density is taken as constant over each bin, and beyond the last.
+            # The aliases' density is taken as constant over each bin, and as their mean elsewhere.
             density = (total - direct) / bins.gain
-            cells = np.append(density, density[-1])[bins.of_cell]
-            doubled = cells.repeat(2, 0).repeat(2, 1)[:, : leakage.window.size[1] + 1]
+            cells = np.append(density, np.average(density, weights=bins.cells))[bins.of_cell]
+            doubled = np.hstack([cells, cells[:, -1:]]).repeat(2, 0).repeat(2, 1)
+            for axis in (0, 1):
+                doubled = (doubled + np.roll(doubled, -1, axis)) / 2
+            doubled = doubled[:, : leakage.window.size[1] + 1]
             omega = lattice_frequencies(leakage.window.overlap.shape)
             exact = exact + self._windowed(doubled * laplacian_gain(*omega))
         else:
@@ -208,7 +212,7 @@ class Spectrum:
     def _direct_spectrum(self, values: Values) -> Array:
         """The Laplacian's spectrum without aliases, on the torus of the window's overlap."""
         layout, fine = self.layout, _fine_grid(self.layout)
-        theta = layout.origin + (np.arange(_FINE_DIRECTIONS) + 0.5) * np.pi / _FINE_DIRECTIONS
+        theta = replace(layout, wedges=layout.wedges * _FINE_DIRECTIONS).centres
         hurst, level = self.profiles(theta, values)
         radius = PIVOT * np.exp(fine.log_radius)
         shift = terms.roll_off_shift(radius, *values["roll_off"])[0] if "roll_off" in values else 0
@@ -237,6 +241,8 @@ class Spectrum:
                 power(mirrored % len(theta), ring) - spectrum.flat[crossed]
             )
         spectrum *= fine.gain * radial[fine.ring]
+        spectrum, highest = spectrum[:-1], spectrum[-1]
+        spectrum[len(spectrum) // 2] = (spectrum[len(spectrum) // 2] + highest) / 2
         if "sharpening" in values:
             omega = lattice_frequencies(self.leakage.window.overlap.shape)
             spectrum *= terms.sharpening_transfer(*omega, *values["sharpening"])[0]
@@ -293,7 +299,7 @@ class _Sampling:
         folded = aliases[:, :2]
         if self.after is not None:
             # Blur after sampling acts on each alias at the frequency where it lands.
-            before, unblurred = (summed := aliases.sum(0))[[0, 2, 3]], summed[4]
+            before, unblurred = (summed := aliases.sum(0, float))[[0, 2, 3]], summed[4]
             by_blur = (direct.sum(0) + self.after * unblurred) * self.transfer[1:]
             by_after = unblurred * self.transfer[0] - before[0]
             by_term["blur"] = np.vstack([by_blur + (1 - self.after) * before[1:], by_after])
@@ -313,7 +319,8 @@ class _Sampling:
 @dataclass(frozen=True, eq=False)
 class _FineGrid:
     """Per cell of the doubled lattice: indices of its `direction` and `ring`, the angle that half
-    of it spans, and its `gain`. `log_radius` is that of each ring."""
+    of it spans, and its `gain`. `log_radius` is that of each ring. The row at ωy = −π is as
+    much the one at π, which has other directions and comes last."""
 
     direction: Array
     ring: Array
@@ -325,15 +332,17 @@ class _FineGrid:
 @cached
 def _fine_grid(layout: Layout) -> _FineGrid:
     rows, columns = (2 * n for n in padded(layout.tile))
-    x, y = (np.array(omega) for omega in np.broadcast_arrays(*lattice_frequencies((rows, columns))))
+    omega_x, omega_y = lattice_frequencies((rows, columns))
+    x, y = np.meshgrid(omega_x, np.append(omega_y, np.pi))
     filter_gain = laplacian_gain(x, y)
     x[0, 0] = x[0, 1]  # The Laplacian has no gain at the origin, so any radius will do there.
     radius = layout.radius(x, y)
     low, high = math.log(radius.min()), math.log(radius.max())
     ring = ((np.log(radius) - low) * ((_FINE_RADII - 1) / (high - low)) + 0.5).astype(np.intp)
     across = np.hypot(x / rows, y / columns) * np.pi / layout.aspect
+    directions = layout.wedges * _FINE_DIRECTIONS
     return _FineGrid(
-        (layout.turn(x, y) * _FINE_DIRECTIONS).astype(np.intp) % _FINE_DIRECTIONS,
+        (layout.turn(x, y) * directions).astype(np.intp) % directions,
         ring,
         across / radius**2,
         filter_gain * pixel_gain(layout, x, y),
