@@ -83,6 +83,10 @@ class Spectrum:
         design = even_harmonics(directions, LEVEL_ORDER)
         return design[:, :_HURSTS], design
 
+    def hurst_design(self, _values: Values) -> Array:
+        """The matrix that takes the coefficients of h to its values all round."""
+        return _spot_design()[:, :_HURSTS]
+
     def blur(self, radius: Array, values: Values) -> Array:
         """The blur's power transfer, followed by its derivatives if it is fitted."""
         if "blur" in values:

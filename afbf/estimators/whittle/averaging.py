@@ -117,7 +117,7 @@ class _Round:
     @property
     def temperature(self) -> float:
         """Evidence counts for less where no candidate comes near the spectrum."""
-        sizes = [self.fits[key].common_size for key in self.evidence if self.fits[key].converged]
+        sizes = [self.fits[key].departure for key in self.evidence if self.fits[key].converged]
         return max(1, min(sizes, default=0) / _LARGEST_CREDIBLE) ** 2
 
     def _log_prior(self, candidate: Candidate) -> float:

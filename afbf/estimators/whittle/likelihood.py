@@ -11,7 +11,7 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import linalg
+from scipy import linalg, special
 
 from afbf.core.grids import Array
 from afbf.estimators.whittle import priors
@@ -23,7 +23,7 @@ _FIRST_SIZE = 0.1
 #: A larger common departure widens the errors, but does not change the fit. Otherwise a spectrum
 #: that is no power law could be taken for any, and h would hang on its few longest waves. On bone,
 #: limits from 0.08 to 0.16 make the halves of an image agree about equally, and larger ones less.
-LARGEST_COMMON = 0.16
+LARGEST_COMMON = 0.11
 #: A spectrum that strays between directions is not exactly right on their average either. The
 #: common departure is at least this share of the directed one, about the least seen in real images.
 _COMMON_SHARE = 0.5
@@ -38,7 +38,7 @@ _LARGEST_BONUS = 2.0
 
 
 GS = 0.05
-LARGEST_DIRECTED = 0.32
+LARGEST_DIRECTED = 0.64
 
 
 class _Resizing(NamedTuple):
@@ -324,10 +324,19 @@ class Solution:
         occam, gain = np.log(np.diagonal(self._root)).sum(), self.promised / 2
         return float(occam - self.value + gain * self.converged)
 
+    @property
+    def _within_range(self) -> float:
+        """The log of the posterior chance that h lies in its range, in the direction where that
+        is least. The normal priors reach beyond the range, and this cuts them off there."""
+        design, own = self.spectrum.hurst_design(self.values), self.likelihood.blocks["hurst"]
+        hurst = design @ self.values["hurst"]
+        error = np.linalg.norm(self._root[:, own] @ (design * self.widths[own]).T, axis=0)
+        return float(special.log_ndtr(np.min(np.minimum(hurst, priors.MOST_HURST - hurst) / error)))
+
     @cached_property
     def evidence(self) -> float:
         """The log of the likelihood averaged over the priors, once the next step is taken."""
-        return self._evidence_at_sizes + self._bonus * self.converged
+        return self._evidence_at_sizes + self._bonus * self.converged + self._within_range
 
     def maximised(
         self,

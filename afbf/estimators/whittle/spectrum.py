@@ -27,6 +27,7 @@ from afbf.estimators.whittle.shapes import Shape
 #: Directions per wedge, and radii, at which the density is tabulated for the exact expected
 #: periodogram. An odd number puts the lattice's axes and diagonals in the middle of a direction.
 _FINE_DIRECTIONS, _FINE_RADII = 61, 4096
+_LEAST_BLURRED = 0.15
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,6 +65,10 @@ class Spectrum:
 
     def designs(self, theta: Array, edges: Array) -> tuple[Array, Array]:
         return self.shape.designs(theta, self.shape.part_at(theta, self.layout.origin, edges))
+
+    def hurst_design(self, values: Values) -> Array:
+        """The matrix that takes the coefficients of h to its values all round."""
+        return self.designs(self.layout.centres, values["edges"])[0]
 
     def profiles(self, theta: Array, values: Values) -> tuple[Array, Array]:
         """h and the level in these directions."""
@@ -288,8 +293,9 @@ class _Sampling:
         rate = np.zeros(h.shape) - 2 * response.alias_log_radius
         # Beyond the last radius the integral is analytic. It diverges at h = 0, so under the bound
         # of h it goes on along its tangent.
-        rough, short = np.maximum(h[:, 0], LEAST_HURST), np.maximum(LEAST_HURST - h[:, 0], 0)
-        density[:, -1] *= (1 + short / LEAST_HURST) / (2 * rough)
+        least = LEAST_HURST if self.after is None else _LEAST_BLURRED
+        rough, short = np.maximum(h[:, 0], least), np.maximum(least - h[:, 0], 0)
+        density[:, -1] *= (1 + short / least) / (2 * rough)
         rate[:, -1] -= 1 / (rough + short)
         sources = np.stack([density, density * rate], axis=1)
         if self.blurred:
