@@ -10,7 +10,11 @@ from numpy.polynomial import legendre
 from scipy import fft, ndimage
 
 from afbf.core.grids import Array
-from afbf.estimators.preparing.periodogram import laplacian_gain, lattice_frequencies, mirrored_sample
+from afbf.estimators.preparing.periodogram import (
+    laplacian_gain,
+    lattice_frequencies,
+    mirrored_sample,
+)
 from afbf.estimators.preparing.window import Window
 
 #: A peak is this many times its surroundings. Chance gives one in about 1e9 cells.

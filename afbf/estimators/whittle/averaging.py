@@ -7,7 +7,7 @@ options' odds, multiplied together, would leave any weight.
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from itertools import product
 from typing import Any
@@ -15,12 +15,12 @@ from typing import Any
 import numpy as np
 
 from afbf.core.grids import Array
-from afbf.estimators.whittle.likelihood import LARGEST_COMMON, TOLERANCE, Likelihood, Solution
+from afbf.estimators.whittle.likelihood import TOLERANCE, Likelihood, Solution
 from afbf.estimators.whittle.starts import leaves_a_bend
 
 Candidate = tuple[Any, ...]
 #: Each list gives the prior probability of its options.
-Lists = Sequence[dict[Any, float]]
+Lists = list[dict[Any, float]]
 Starter = Callable[[Candidate, Likelihood, Solution], Solution]
 LINES, COARSE, FINE, SHAPE = range(4)
 #: A candidate enters the average gradually, from this share of the leader's weight.
@@ -31,8 +31,9 @@ _DECISIVE = 10.0
 #: Leakage and weights are renewed until a round changes the fit by less than this deviance per
 #: bin. They change slowly, so that takes one round for a clean image and two for most others.
 _SETTLED, _MOST_ROUNDS = 0.05, 3
-#: Past a common departure of this size, evidence is divided by the square of the excess.
-_LARGEST_CREDIBLE = 2 * LARGEST_COMMON
+#: Past a departure of this size, evidence is divided by the square of the excess. Only filters that
+#: no candidate describes give a simulated field as much.
+_LARGEST_CREDIBLE = 0.32
 #: The tolerance, in deviance, of the fits that only say where to make the leakage exact.
 _ROUGHLY = 1.0
 
@@ -133,22 +134,21 @@ class _Round:
             candidate, self.base, self.fits.get(candidate, self.fits[self.leader])
         )
         best = max(map(self.score, self.evidence), default=-math.inf) - self._log_prior(candidate)
-        temperature = self.temperature
         self.fits[candidate] = fit = start.maximised(
-            tolerance=self.tolerance, deficit=lambda evidence: best - evidence / temperature
+            tolerance=self.tolerance, to_lead=best * self.temperature
         )
         self.evidence[candidate] = fit.evidence
         self.leader = max(self.evidence, key=self.score)
 
-    def try_lists(self, group: tuple[int, ...]) -> dict[tuple, float]:
-        """The scores of the options of these lists, beside the leader's other options."""
+    def try_lists(self, group: tuple[int, ...]) -> dict[tuple, Candidate]:
+        """Fit the options of these lists, beside the leader's other options."""
         options = [own if k in group else [self.leader[k]] for k, own in enumerate(self.lists)]
         tried = {_part(key, group): key for key in filter(_is_listed, product(*options))}
         tried = {part: key for part, key in tried.items() if part not in self.hopeless}
         for key in sorted(tried.values(), key=lambda key: key != self.leader):
             if not self._extends_a_loser(key):
                 self._fit(key)
-        return {part: self.score(key) for part, key in tried.items() if key in self.evidence}
+        return {part: key for part, key in tried.items() if key in self.evidence}
 
     def _extends_a_loser(self, candidate: Candidate) -> bool:
         """Whether it only adds some noise to a candidate that has no weight.
@@ -170,14 +170,18 @@ class _Round:
             self.fits[smooth], self.leader = self.fits[self.leader], smooth
         self._fit(self.leader)
         # Where the spectrum strays, the terms at fine and coarse scales do not act independently.
-        bends = [(COARSE, FINE)] if leaves_a_bend(self.fits[self.leader]) else [(FINE,), (COARSE,)]
-        waiting, odds = (groups := [(LINES,), *bends, (SHAPE,)]).copy(), {}
+        bends = [(COARSE, FINE)] if leaves_a_bend(self.fits[self.leader]) else [(COARSE,), (FINE,)]
+        waiting, tried = (groups := [(LINES,), *bends, (SHAPE,)]).copy(), {}
         while waiting:
             before, group = self.leader, waiting.pop(0)
-            odds[group] = self.try_lists(group)
+            tried[group] = self.try_lists(group)
             if self.score(self.leader) - self.score(before) > _DECISIVE:
                 waiting += [other for other in groups if other not in (*waiting, group)]
-        lag = {p: max(own.values()) - score for own in odds.values() for p, score in own.items()}
+        lag = {
+            part: max(map(self.score, own.values())) - self.score(key)
+            for own in tried.values()
+            for part, key in own.items()
+        }
         for key in filter(_is_listed, product(*self.lists)):
             if sum(lag.get(_part(key, g), math.inf) for g in groups) < -math.log(_LEAST_WEIGHT):
                 self._fit(key)

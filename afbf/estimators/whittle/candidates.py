@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 
 from afbf.core.grids import Array
-from afbf.estimators.whittle.averaging import Average, Candidate, Lists, average
+from afbf.estimators.whittle.averaging import LINES, Average, Candidate, Lists, average
 from afbf.estimators.whittle.likelihood import Likelihood, Solution, solve
 from afbf.estimators.whittle.misfit import Misfit
+from afbf.estimators.whittle.observation import in_strips
 from afbf.estimators.whittle.priors import Values
 from afbf.estimators.whittle.shapes import Shape, harmonics
 from afbf.estimators.whittle.starts import fresh_start, likely_terms, needs_fresh_start
-from afbf.estimators.whittle.terms import TERMS
+from afbf.estimators.whittle.terms import AMPLE_LINE_NOISE, TERMS
 
 #: One option from each of these makes an instrument. The numbers are prior probabilities.
 FINE_SCALES = {
@@ -30,8 +31,8 @@ SCAN_LINES = {(): 0.9, ("rows",): 0.05, ("columns",): 0.05}
 SHAPES = {"smooth": 0.5, "steps": 0.4, "steps and smooth": 0.1}
 #: Order 16 follows the level over 5°. h is known ten times less well, and needs fewer.
 _SMOOTH = Shape(hurst_order=6, level_order=16, shrunk=True)
-#: An edge costs about 14 in log evidence, so one that gains less deviance than this has no weight.
-_EDGE_GAIN, _MOST_EDGES = 22.0, 8
+#: An edge that gains less deviance than this has no weight. Chance gives as much in 2 % of images.
+_EDGE_GAIN, _MOST_EDGES = 16.0, 8
 #: Edges are sought beside harmonics up to this order, so that a smooth profile proposes none.
 _BACKGROUND_ORDER = 4
 
@@ -54,7 +55,12 @@ def averaged_fit(likelihood: Likelihood, optional: frozenset[str], shaped: bool)
     """Over the `optional` terms, beside the likelihood's own; and over shapes, unless `shaped`."""
     kept, given = likelihood.spectrum.terms, likelihood.spectrum.shape
     instruments = instrument_lists(kept, optional, likelihood.spectrum.known_blur is not None)
-    shapes = {"smooth": given if shaped else _SMOOTH}
+    shapes, seen = {"smooth": given if shaped else _SMOOTH}, likelihood.observation
+    # The lines with more power are tried first, so that a transposed image takes the same path.
+    power = {own: seen.means @ in_strips(seen.bins, own) for own in instruments[LINES]}
+    instruments[LINES] = dict(sorted(instruments[LINES].items(), key=lambda own: -power[own[0]]))
+
+    seen_lines = dict.fromkeys(seen.findings.lines, np.array(AMPLE_LINE_NOISE))
 
     def lists_for(leader: Solution) -> Lists:
         if not shaped and leader.spectrum.shape.shrunk and not leader.spectrum.shape.edges:
@@ -68,7 +74,7 @@ def averaged_fit(likelihood: Likelihood, optional: frozenset[str], shaped: bool)
     def start_of(candidate: Candidate, base: Likelihood, parent: Solution) -> Solution:
         shape, names = shapes[candidate[-1]], frozenset(kept).union(*candidate[:-1])
         own = base.changed(shape=shape, terms=tuple(name for name in TERMS if name in names))
-        values = projected(parent, shape)
+        values = seen_lines | projected(parent, shape)
         if needs_fresh_start(names, parent):
             return fresh_start(own, values)
         return own.at(values, parent.sizes)
@@ -78,13 +84,9 @@ def averaged_fit(likelihood: Likelihood, optional: frozenset[str], shaped: bool)
         return likelihood.changed(shape=shapes["smooth"], terms=terms)
 
     guess = likely_terms(with_terms, optional)
-    contrast = likelihood.observation.findings.lines
-    lines = (
-        frozenset(sorted((n for n in contrast if contrast[n] > 0), key=contrast.get)[-1:])
-        & optional
-    )
+    lines = next((own for own in instruments[LINES] if own & seen_lines.keys()), frozenset())
     first = (lines, guess & {"roll_off"}, guess - {"roll_off"}, "smooth")
-    start = fresh_start(with_terms(guess | lines))
+    start = fresh_start(with_terms(guess | lines), seen_lines)
     return average(first, start, lists_for, start_of)
 
 
@@ -111,7 +113,8 @@ def projected(solution: Solution, shape: Shape) -> Values:
     spectrum, values = solution.spectrum, dict(solution.values)
     if shape == spectrum.shape:
         return values
-    theta = spectrum.layout.centres
+    # Two directions in each wedge, since an edge starts in the middle of one.
+    theta = replace(spectrum.layout, wedges=2 * spectrum.layout.wedges).centres
     edges = values["edges"] if shape.edges == spectrum.shape.edges else np.array(shape.edges)
     profiles = spectrum.profiles(theta, values)
     designs = shape.designs(theta, shape.part_at(theta, spectrum.layout.origin, edges))

@@ -5,7 +5,7 @@ parameter has a normal prior, so the maximum is a posterior mode. It is found by
 scoring, and the evidence by Laplace's method. Nothing here depends on the number of dimensions.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -21,9 +21,12 @@ _DEPARTURE = Prior(0.0, 1.0, stride=3.0, sized=True)
 #: The size that a fit starts from, which is ample for the misfit of a poor start.
 _FIRST_SIZE = 0.1
 #: A larger common departure widens the errors, but does not change the fit. Otherwise a spectrum
-#: that is no power law could be taken for any, and h would hang on its few longest waves. On bone,
-#: limits from 0.08 to 0.16 make the halves of an image agree about equally, and larger ones less.
+#: that is no power law could be taken for any, and h would hang on its few longest waves. Of the
+#: limits 0.08, 0.11 and 0.16, this made the halves of bone radiographs agree best.
 LARGEST_COMMON = 0.11
+#: Bone needs about 0.5. A larger directed departure could cancel any anisotropy, and the two
+#: together would stand in for the common departure that is denied.
+_LARGEST_DIRECTED = 0.64
 #: A spectrum that strays between directions is not exactly right on their average either. The
 #: common departure is at least this share of the directed one, about the least seen in real images.
 _COMMON_SHARE = 0.5
@@ -35,10 +38,6 @@ _MOST_ITERATIONS = 25
 _NEAR, _FAR = 30.0, 300.0
 #: Averaging over sizes that have settled gains no evidence, so a gain shows that they have not.
 _LARGEST_BONUS = 2.0
-
-
-GS = 0.05
-LARGEST_DIRECTED = 0.64
 
 
 class _Resizing(NamedTuple):
@@ -286,26 +285,29 @@ class Solution:
         directed = self.sizes.get("directed")
         return float(np.hypot(self.common_size, directed)) if directed else 0.0
 
-    def _suggested(self, name: str) -> "_Resizing":
+    def _suggested(self, name: str) -> _Resizing:
         information, pull = self._evidence_on_size(name)
         least, old = _COMMON_SHARE * self.sizes.get("directed", 0), self.sizes[name]
-        within = (least, LARGEST_COMMON) if name == "common" else (0, np.inf)
-        if name == "directed": within = (0, LARGEST_DIRECTED)
+        limits = {"common": (least, LARGEST_COMMON), "directed": (0, _LARGEST_DIRECTED)}
         none = NO_DEPARTURE if name in self.observation.departures.parts else NO_DETAIL
-        _, size, gain = priors.likely_size(information, pull, none, old, within)
+        _, size, gain = priors.likely_size(
+            information, pull, none, old, limits.get(name, (0, np.inf))
+        )
         change = np.mean(np.log((1 + information * size**2) / (1 + information * old**2)) ** 2)
         return _Resizing(max(size, 1e-4), gain, change)
 
     @cached_property
-    def _suggestions(self) -> dict[str, "_Resizing"]:
+    def _suggestions(self) -> dict[str, _Resizing]:
         return {name: self._suggested(name) for name in reversed(self.sizes)}
 
     @property
     def _bonus(self) -> float:
+        """What averaging over the sizes adds to the log evidence."""
         return sum(own.gain for own in self._suggestions.values())
 
     @property
     def _unsettled(self) -> float:
+        """How far the sizes are from those suggested, on the scale of a deviance."""
         return sum(own.change for own in self._suggestions.values()) + max(self._bonus, 0)
 
     def _resized(self) -> "Solution":
@@ -315,7 +317,7 @@ class Solution:
         for name, own in self._suggestions.items():
             own = own if fit is self else fit._suggested(name)
             sizes[name] = own.size
-            if own.change > GS:
+            if own.change > TOLERANCE:
                 fit = replace(self, sizes=dict(sizes))
         return fit if fit.sizes == sizes else replace(self, sizes=sizes)
 
@@ -339,18 +341,14 @@ class Solution:
         return self._evidence_at_sizes + self._bonus * self.converged + self._within_range
 
     def maximised(
-        self,
-        *,
-        tolerance: float = TOLERANCE,
-        deficit: Callable[[float], float] | None = None,
-        resize: bool = True,
+        self, *, tolerance: float = TOLERANCE, to_lead: float = -np.inf, resize: bool = True
     ) -> "Solution":
-        """A fit whose evidence leaves it a `deficit` is only as precise as its weight needs."""
+        """A fit that lacks the evidence `to_lead` is only as precise as its weight needs."""
         best, damping, stalled = self, 0.0, False
         for _ in range(_MOST_ITERATIONS):
             promised = best.promised
-            behind = max(deficit(best._evidence_at_sizes), 0) if deficit else 0
-            enough = min(tolerance * np.exp(min(2 * behind, 50)), tolerance + behind / 4, _FAR)
+            behind = max(to_lead - best._evidence_at_sizes, 0)
+            enough = min(tolerance * np.exp(min(2 * behind, 50)), tolerance + behind / 2, _FAR)
             # The sizes are judged only near the maximum, where the linear model can be trusted.
             near = stalled or promised < max(enough, _NEAR)
             resizing = resize and near and best._unsettled > enough

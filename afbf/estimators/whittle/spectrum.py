@@ -27,6 +27,8 @@ from afbf.estimators.whittle.shapes import Shape
 #: Directions per wedge, and radii, at which the density is tabulated for the exact expected
 #: periodogram. An odd number puts the lattice's axes and diagonals in the middle of a direction.
 _FINE_DIRECTIONS, _FINE_RADII = 61, 4096
+#: The distant aliases grow as 1/h. Beside a fitted blur they are followed only down to this h, or
+#: a fit would press one direction against that pole, to have noise that went through the blur.
 _LEAST_BLURRED = 0.15
 
 
@@ -291,8 +293,8 @@ class _Sampling:
 
         density = np.exp(np.minimum(level - 2 * h * response.alias_log_radius, 60)) * sign[:, None]
         rate = np.zeros(h.shape) - 2 * response.alias_log_radius
-        # Beyond the last radius the integral is analytic. It diverges at h = 0, so under the bound
-        # of h it goes on along its tangent.
+        # Beyond the last radius the integral is analytic. It diverges at h = 0, so under the
+        # least h it goes on along its tangent.
         least = LEAST_HURST if self.after is None else _LEAST_BLURRED
         rough, short = np.maximum(h[:, 0], least), np.maximum(least - h[:, 0], 0)
         density[:, -1] *= (1 + short / least) / (2 * rough)
