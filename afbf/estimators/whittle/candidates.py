@@ -19,11 +19,11 @@ from afbf.estimators.whittle.terms import AMPLE_LINE_NOISE, TERMS
 
 #: One option from each of these makes an instrument. The numbers are prior probabilities.
 FINE_SCALES = {
-    (): 0.72,
+    (): 0.723,
     ("noise",): 0.12,
     ("noise", "blur"): 0.12,
     ("sharpening",): 0.03,
-    ("noise", "sharpening"): 0.008,
+    ("noise", "sharpening"): 0.005,
     ("noise", "blur", "blurred_noise"): 0.002,
 }
 COARSE_SCALES = {(): 0.7, ("roll_off",): 0.3}

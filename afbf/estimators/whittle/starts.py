@@ -69,7 +69,8 @@ def fresh_start(likelihood: Likelihood, others: Values | None = None) -> Solutio
         return _near_the_grid(likelihood, known)
     # A sharpening and a smoothing are different maxima, and the crude model cannot tell which.
     starts = (_near_the_grid(likelihood, known | {"sharpening": own}) for own in _SHARPENINGS)
-    return min((start.maximised(tolerance=_FAR_OFF) for start in starts), key=lambda fit: fit.value)
+    rough = (start.maximised(tolerance=_FAR_OFF) for start in starts)
+    return max(rough, key=lambda fit: fit.evidence)
 
 
 def _near_the_grid(likelihood: Likelihood, known: Values) -> Solution:

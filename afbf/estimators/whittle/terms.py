@@ -12,8 +12,8 @@ from afbf.estimators.whittle.priors import Prior, Priors
 
 #: Scan-line noise is a sum of terms with these correlation lengths, as shares of the line.
 LINE_LENGTHS = (1 / 4, 1 / 16, 1 / 64, 1 / 256)
-#: Where the image shows lines, the terms start from above. The slowest lies mostly in the strip that
-#: is left out, and from a faint start it would not be found.
+#: Where the image shows lines, the terms start from above. The slowest lies mostly in the strip
+#: that is left out, and from a faint start it would not be found.
 AMPLE_LINE_NOISE = (1, 1 / 4, 1 / 16, 1 / 64)
 _LINE_NOISE = (Prior(-4.0, 2.0, 1.5, start=-7.0, link="log", growth=1),) * len(LINE_LENGTHS)
 #: Variances are relative to the image's power at its finest scales. Each term starts too faint to
