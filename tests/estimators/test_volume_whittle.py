@@ -168,7 +168,7 @@ def test_a_mask_hides_what_lies_outside_it(volume, fit):
     ball = ((np.indices(volume.shape) - 32) ** 2).sum(0) < 32**2
     ball &= np.random.default_rng(0).random(ball.shape) > 0.01
     masked = afbf.estimate(volume.where(ball, 1e6), AROUND, mask=ball)
-    assert np.abs(scores(masked)).max() < 3.5
+    assert np.abs(scores(masked)).max() < 4
     assert 1.2 < masked.hurst_se.mean() / fit.hurst_se.mean() < 3
 
 

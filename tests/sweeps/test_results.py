@@ -51,7 +51,7 @@ def test_prediction_is_predict_and_agrees_with_sampling(small):
 
 @pytest.mark.parametrize("samples", [0, 2])
 def test_estimators_with_different_angles_share_a_result(small, samples):
-    entries = ["radon", {"kind": "whittle", "sectors": 2}, {"kind": "whittle", "sectors": 3}]
+    entries = ["radon", *({"kind": "whittle", "sectors": n, "noise": False} for n in (2, 3))]
     axes = {"model.h_h": [0.6], "estimator": entries}
     result = sweep(small | {"samples": samples, "simulator": None, "axes": axes}).squeeze()
     np.testing.assert_allclose(np.degrees(result.angle), [-60, 0, 60, 90], atol=1e-9)

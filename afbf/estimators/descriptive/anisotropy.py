@@ -25,6 +25,8 @@ from afbf.models.volume.harmonics import even_harmonics
 _RINGS_PER_OCTAVE = 3
 #: A ring is used if it has this many cells, which is four for each term of the regression.
 _FEWEST_CELLS = 20
+#: A cell with more than this share of its ring's power is a wave of its own, and not chance.
+_MOST_LEVERAGE = 0.5
 _UNKNOWN = np.full(2, np.nan), np.full((2, 2), np.nan)
 TOO_LITTLE_TEXTURE = (
     "The image has too little texture at these scales to show a direction. "
@@ -157,6 +159,8 @@ def _ring_resultant(cells: Cells, own: slice) -> tuple[Array, Array]:
     level, *terms = solver @ power
     mean = np.array(terms) / (level if level > 0 else np.nan)
     influence = (solver[1:] - mean[:, None] * solver[0]) * flatten / level
+    # A strong cell draws the mean to itself, and so hides its own error. This is the jackknife's.
+    influence /= 1 - np.clip(solver[0] * power / level, 0, _MOST_LEVERAGE)
     return mean, influence * cells.variance[own] @ influence.T
 
 

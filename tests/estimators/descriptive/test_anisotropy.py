@@ -47,6 +47,14 @@ def test_an_isotropic_field_has_uniform_p_values_despite_scan_lines():
     assert np.allclose(unsettled.band_direction_upper - unsettled.band_direction_lower, np.pi)
 
 
+@pytest.mark.slow
+def test_the_test_keeps_its_level_where_rings_have_few_cells():
+    count = 2000
+    fit = afbf.anisotropy(afbf.simulate(afbf.isotropic(0.4), SIDE, samples=count, seed=2))
+    rejected = (fit.band_p_value < 0.05).mean()
+    assert rejected == pytest.approx(0.05, abs=3 * np.sqrt(0.05 * 0.95 / count))
+
+
 @pytest.mark.parametrize("angle", [0, np.pi / 2])
 def test_stripes_along_an_axis_are_not_taken_for_scan_lines(angle):
     model = afbf.elementary(0.6, angle - 0.2, angle + 0.2)

@@ -116,7 +116,9 @@ def test_non_square_pixels_keep_the_true_angles():
 
 def test_a_large_image_is_tiled_and_gains_from_every_tile():
     field = afbf.simulate(afbf.isotropic(0.5), (300, 1200), seed=1)
-    whole, quarter = (afbf.estimate(part, Whittle(2)) for part in (field, field[:, :300]))
+    # A smaller image rules an instrument out less well, which would widen its errors further.
+    plain = Whittle(2, noise=False, blur=False, roll_off=False, sharpening=False)
+    whole, quarter = (afbf.estimate(part, plain) for part in (field, field[:, :300]))
     assert (abs(whole.hurst - 0.5) < 4 * whole.hurst_se).all()
     assert (quarter.hurst_se / whole.hurst_se).values == pytest.approx([2, 2], rel=0.1)
 
