@@ -10,8 +10,9 @@ PYTEST := -m pytest -n 2 --dist loadfile --max-worker-restart 0
 dashboard: $(VENV)/installed-formats
 	$(BIN)/afbf dashboard $(ARGS)
 
+# Both cores are busy already, so more threads for linear algebra would only wait for each other.
 test: $(VENV)/installed-test
-	$(BIN)/python $(PYTEST) -m "not slow" $(ARGS)
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python $(PYTEST) -m "not slow" $(ARGS)
 
 test-slow: $(VENV)/installed-test
 	$(BIN)/python $(PYTEST) -m slow $(ARGS)

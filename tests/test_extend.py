@@ -82,6 +82,7 @@ def test_the_command_line_loads_named_modules_and_entry_points(python, tmp_path)
     assert float(rows[0]["hurst"]) == pytest.approx(expected, abs=1e-4)
 
 
+@pytest.mark.slow
 def test_an_extension_that_fails_is_named_without_a_traceback(python):
     finished = python("-m", "afbf", "simulate", "-o", "a.nc", AFBF_EXTENSIONS="no_such_module")
     assert finished.returncode == 2

@@ -126,6 +126,7 @@ def test_paired_turns_that_pass_a_right_angle_are_one_turn():
     assert result.difference_lower > np.radians(55) and result.p_value < 0.001
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("paired", [False, True])
 def test_the_interval_of_directions_that_cross_covers_a_right_angle(paired):
     """The standard error of the coverage is 1.3 points."""

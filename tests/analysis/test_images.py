@@ -79,6 +79,7 @@ def thumbnails(page):
     return [np.array(Image.open(io.BytesIO(base64.b64decode(own))), int) for own in found]
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::afbf.AFBFWarning")
 def test_the_command_reads_masks_and_its_report_shows_them(scans, tmp_path_factory, capsys):
     page = tmp_path_factory.mktemp("out") / "study.html"
@@ -124,6 +125,7 @@ def test_left_and_right_views_are_warned_of_and_can_be_mirrored():
     assert turned.direction.values == pytest.approx([left, left])
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::afbf.AFBFWarning")
 @pytest.mark.parametrize("step", [1, -1])
 def test_the_dashboard_takes_masks_and_their_sheet_in_any_order(scans, step):

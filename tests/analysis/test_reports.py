@@ -72,6 +72,7 @@ def test_a_studys_report_is_whole_and_its_names_stay_text(tmp_path):
     assert {"outline", "estimator", "notes", "verdict"} <= first.keys()
 
 
+@pytest.mark.slow
 def test_a_studys_report_says_what_was_not_compared_and_whose_pixel_size_it_gives(tmp_path):
     write_dicom(tmp_path / "a.dcm", 0)
     fields = afbf.simulate(afbf.isotropic(0.5), 48, samples=4, seed=1).values

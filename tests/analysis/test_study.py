@@ -17,6 +17,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::afbf.AFBFWarning")
 RADON = afbf.Radon()
 
 
+@pytest.mark.slow
 def test_a_folder_goes_from_files_to_a_difference(folder, tmp_path):
     estimator, seen = afbf.Whittle(2), []
     with pytest.warns(AFBFWarning) as caught:

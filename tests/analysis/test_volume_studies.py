@@ -42,6 +42,7 @@ def test_a_plain_array_is_one_volume_if_the_estimator_says_so(volumes, fit):
     assert table.hurst_mean.item() == pytest.approx(fit.hurst_mean.item())
 
 
+@pytest.mark.slow
 def test_the_command_fits_and_reports_a_volume(volumes, tmp_path):
     tifffile.imwrite(scan := tmp_path / "scan.tif", volumes[0].values)
     table, page = tmp_path / "table.csv", tmp_path / "page.html"

@@ -25,21 +25,14 @@ def is_dark(user):
     return user.page.evaluate(f"({_PAPER})().backgroundColor") == "rgb(20, 24, 29)"
 
 
-@pytest.mark.parametrize(
-    ("scheme", "width", "views"),
-    [
-        ("dark", 420, VIEWS[:1]),
-        pytest.param("dark", 420, VIEWS, marks=pytest.mark.slow),
-        pytest.param("light", 1280, VIEWS, marks=pytest.mark.slow),
-    ],
-    ids=["first tab", "dark phone", "light desk"],
-)
-def test_the_keyboard_turns_the_tabs_and_each_fits_and_passes_axe(visit, scheme, width, views):
+@pytest.mark.slow
+@pytest.mark.parametrize(("scheme", "width"), [("dark", 420), ("light", 1280)])
+def test_the_keyboard_turns_the_tabs_and_each_fits_and_passes_axe(visit, scheme, width):
     user = visit(QUICK, size=(width, 800), color_scheme=scheme)
     user.idle()
     assert is_dark(user) == (scheme == "dark")
     user.page.keyboard.press("Tab")
-    for index, view in enumerate(views):
+    for index, view in enumerate(VIEWS):
         if index:
             user.page.keyboard.press("ArrowRight")
         expect(user.page.get_by_role("tab", name=view.title, selected=True)).to_be_focused()

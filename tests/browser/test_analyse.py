@@ -124,6 +124,7 @@ def test_a_dozen_files_in_two_groups_give_a_report(visit, tmp_path):
     assert paths[7].name in user.model("image", "title.text")
 
 
+@pytest.mark.slow
 def test_a_study_is_not_left_without_a_warning_and_reopens_from_its_file(visit, tmp_path):
     paths = [tmp_path / f"scan{index}.png" for index in range(2)]
     for index, path in enumerate(paths):

@@ -48,6 +48,7 @@ def test_every_view_answers_draws_fits_the_window_and_downloads(visit, tmp_path)
         assert xr.load_dataset(user.download("Download data (netCDF)", tmp_path)).data_vars
 
 
+@pytest.mark.slow
 def test_sliders_change_the_texture_in_place_and_the_last_position_wins(visit):
     user = visit("field.size=65")
     assert user.data("texture") == drawn(afbf.simulate(afbf.two_cone(0.7, 0.5), 65, seed=1))

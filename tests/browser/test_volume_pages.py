@@ -1,3 +1,5 @@
+import pytest
+
 """Volumes in a browser."""
 
 import numpy as np
@@ -6,6 +8,7 @@ import tifffile
 import afbf
 
 
+@pytest.mark.slow
 def test_an_uploaded_volume_shows_three_cuts_and_h_over_the_sphere(visit, tmp_path):
     volume = afbf.simulate(afbf.examples.volume(0.7, 0.3, tilt=0.6), 49, seed=1)
     tifffile.imwrite(tmp_path / "scan.tif", volume.values)

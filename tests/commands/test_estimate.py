@@ -55,6 +55,7 @@ def test_a_folder_with_regions_and_groups_gives_a_table_a_comparison_and_a_repor
     assert html.escape(conclusion) in Path("study.html").read_text("utf-8")
 
 
+@pytest.mark.slow
 def test_a_misfit_states_no_dimension_and_no_range_of_h(run, monkeypatch):
     y, x = np.mgrid[:96, :96]
     noise = ndimage.gaussian_filter(np.random.default_rng(0).normal(size=x.shape), (0.7, 4))
@@ -69,6 +70,7 @@ def test_a_misfit_states_no_dimension_and_no_range_of_h(run, monkeypatch):
     assert not re.search("fractal|hurst|depends", printed)
 
 
+@pytest.mark.slow
 def test_a_study_can_skip_the_fits_adjust_for_age_and_name_its_primary_measure(run):
     for k in range(8):
         np.save(f"s{k}.npy", afbf.simulate(afbf.isotropic(0.3 + 0.4 * (k > 3)), 48, seed=k).values)

@@ -65,6 +65,7 @@ def test_an_item_depends_on_its_seed_and_number_alone(eight, tmp_path, drawn):
     assert not set(other.model.values) & set(eight.model.values)
 
 
+@pytest.mark.slow
 def test_an_instrument_degrades_the_same_textures(eight):
     noisy = afbf.dataset(2, (6, 9), instrument={"noise": (0.01, 0.02)}, **QUICK)
     assert (noisy.model == eight.model).all()

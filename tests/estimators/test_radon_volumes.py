@@ -30,6 +30,7 @@ def test_the_estimate_is_the_profiles_exponent_less_one(volumes):
         assert_allclose(fit.hurst.sel(direction=dim), wanted, atol=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("window", ["box", "hann"])
 def test_predicted_moments_are_those_of_samples(volumes, window):
     radon = afbf.Radon(directions=DIRECTIONS, window=window)

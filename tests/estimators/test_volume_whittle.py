@@ -155,6 +155,7 @@ def test_noise_is_found_and_predicted():
     assert afbf.predict(TILTED, 33, deaf, instrument=camera).bias.max() < -0.03
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("noise", [0, 0.1])
 def test_blur_is_found(volume, noise):
     blurred = volume.copy(data=ndimage.gaussian_filter(volume.values, 0.9))[4:-4, 4:-4, 4:-4]

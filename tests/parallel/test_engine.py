@@ -94,6 +94,7 @@ def test_a_forked_process_can_run_tasks_too():
     assert process.exitcode == 0
 
 
+@pytest.mark.slow
 def test_a_crash_fails_only_its_own_task_and_one_death_fails_none(tmp_path):
     def work(item):
         if item == "always" or (item == "once" and not (tmp_path / "died").exists()):

@@ -71,6 +71,7 @@ def cluster(running, monkeypatch):
     return running()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("changes", [{"keep_estimates": True}, {"samples": 0}])
 def test_a_cluster_gives_the_numbers_of_threads(small, cluster, drawn, changes):
     small |= {"simulator": "true_field"} | changes
@@ -221,6 +222,7 @@ def test_the_only_worker_dies_and_a_new_one_joins(small, cluster, stepwise):
     sweep_through(cluster.worker.kill, "no workers", cluster.add_worker, small, cluster.client)
 
 
+@pytest.mark.slow
 def test_a_paused_worker_is_reported(small, cluster, stepwise, wait_until):
     def pause_at(share):
         def statuses():

@@ -64,6 +64,7 @@ def test_stored_files_of_format_1_still_give_their_numbers(drawn):
     xr.testing.assert_allclose(extended[numbers], sweep(more)[numbers], rtol=1e-7, atol=1e-10)
 
 
+@pytest.mark.slow
 def test_a_checkpoint_of_the_release_resumes_and_its_whittle_cells_start_again(out, monkeypatch):
     """afbf 0.1.0 wrote this file after six fields of the first model and two of the second."""
     checkpoint = Path(shutil.copy(DATA / "format-1.partial.nc", out.with_name("out.partial.nc")))

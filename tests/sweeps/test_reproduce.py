@@ -120,6 +120,7 @@ def test_the_result_does_not_grow_with_the_samples(small):
     assert sweep(small | {"samples": 2}).nbytes == sweep(small | {"samples": 20}).nbytes
 
 
+@pytest.mark.slow
 def test_a_long_sweep_moves_to_processes_with_the_same_numbers(small, drawn, stepwise, monkeypatch):
     wanted, isolate = sweep(small), LocalEngine.isolate
     drawn.clear()

@@ -38,6 +38,7 @@ def test_a_cell_is_simulate_then_estimate(small):
     assert all({"long_name", "units"} <= set(v.attrs) for v in result.variables.values())
 
 
+@pytest.mark.slow
 def test_prediction_is_predict_and_agrees_with_sampling(small):
     small |= {"shape": 65, "axes": {"model.h_h": [0.7], "simulator": ["true_field", "spectral"]}}
     predicted, sampled = sweep(small | {"samples": 0}), sweep(small | {"samples": 100})

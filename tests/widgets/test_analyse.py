@@ -58,6 +58,7 @@ def test_a_sheet_in_the_folder_gives_the_groups_and_a_drawn_region_keeps_to_its_
     assert view.table.image.values.tolist() == ["large.npy [region 1]", "small.npy"]
 
 
+@pytest.mark.slow
 def test_the_code_for_a_study_names_the_uploads_and_gives_its_table(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     view = started(sectors=2, page_shown="study")
@@ -78,6 +79,7 @@ def test_opening_the_page_of_local_maps_makes_them():
     assert chart(view, "local-hurst") is not None
 
 
+@pytest.mark.slow
 def test_the_code_on_show_gives_the_result_and_every_download_records_how():
     view = started(FIELD, sectors=2, region="0.1 0.1 0.9 0.1 0.5 0.8", maps=True)
     exec(view.code, names := {"image": afbf.core.rasters.with_coordinates(FIELD)})
@@ -189,6 +191,7 @@ def test_regions_are_drawn_added_saved_and_loaded():
     assert other._regions.shown() == Region("region 1", box=(5, 45, 10, 70))
 
 
+@pytest.mark.slow
 def test_a_misfit_shows_the_band_anisotropy_and_nothing_of_h():
     y, x = np.mgrid[:96, :96]
     noise = ndimage.gaussian_filter(np.random.default_rng(0).normal(size=x.shape), (0.7, 4))

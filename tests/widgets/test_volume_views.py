@@ -23,6 +23,7 @@ def volume():
     return afbf.simulate(afbf.examples.volume(0.7, 0.3), (41, 45, 49), seed=1)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::afbf.AFBFWarning")
 def test_an_upload_is_read_as_a_volume_once_that_is_ticked(volume):
     tifffile.imwrite(file := io.BytesIO(), volume.values)
@@ -54,6 +55,7 @@ def test_a_given_volume_needs_no_tick(volume):
     view.close()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("along", ["x", "z"])
 def test_a_radiograph_is_measured_to_be_smoother_by_a_half(along):
     view = ProjectionView(along=along, h_z=0.6, h_xy=0.3)

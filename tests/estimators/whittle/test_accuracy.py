@@ -61,6 +61,7 @@ def test_a_buried_direction_gets_a_wide_interval():
     assert fit.hurst_lower[0] < 0.7 < fit.hurst_upper[0]
 
 
+@pytest.mark.slow
 def test_noise_as_large_as_the_pixel_increments_is_fitted():
     model, count = afbf.isotropic(0.6), 12
     fields = afbf.simulate(model, 129, samples=count, seed=1)
@@ -73,6 +74,7 @@ def test_noise_as_large_as_the_pixel_increments_is_fitted():
     assert estimate_quietly(noisy[0], Whittle(1, noise=False, scales=(1, 99), **BARE)).hurst < 0.3
 
 
+@pytest.mark.slow
 def test_pixel_averages_have_their_own_setting():
     fine = afbf.simulate(afbf.isotropic(0.6), 512, samples=12, seed=1)
     averaged = fine.coarsen(x=8, y=8).mean()
@@ -80,6 +82,7 @@ def test_pixel_averages_have_their_own_setting():
     assert estimate_quietly(averaged[:3], Whittle(2, scales=(1, 32), **BARE)).hurst.mean() > 0.8
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("hurst", [1.3, 1.8])
 def test_h_may_exceed_one(hurst):
     # A periodic field of a pure power law, far larger than the part that is kept.
@@ -91,6 +94,7 @@ def test_h_may_exceed_one(hurst):
     assert_calibrated(fits, hurst, slack=0.005)
 
 
+@pytest.mark.slow
 def test_holes_and_a_round_region():
     fields = afbf.simulate(afbf.two_cone(0.6, 0.45), 129, samples=16, seed=1)
     mask = np.hypot(fields.y - 0.5, fields.x - 0.5) < 0.5
@@ -134,6 +138,7 @@ def test_scales_choose_which_power_law_is_read():
         assert abs(fit.hurst - hurst) < 4 * fit.hurst_se
 
 
+@pytest.mark.slow
 @given(st.floats(-1e4, 1e4), st.floats(-100, 100), st.floats(-100, 100), st.integers(-3, 9))
 def test_offset_tilt_and_gain_change_nothing(offset, tilt_x, tilt_y, power):
     field = afbf.simulate(afbf.two_cone(0.6, 0.45), 49, seed=1)

@@ -63,6 +63,7 @@ def test_the_error_holds_the_spread_between_candidates():
     assert fit.candidates.item().startswith(f"{average.weights[0]:.0%}: mean h {means[0]:.2f}")
 
 
+@pytest.mark.slow
 def test_h_follows_a_rising_noise_without_a_jump():
     field = afbf.simulate(afbf.isotropic(0.7), 129, seed=1).values
     noise = np.diff(field).std() * np.random.default_rng(1).standard_normal(field.shape)

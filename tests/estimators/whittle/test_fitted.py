@@ -19,6 +19,7 @@ def stored():
     return xr.load_dataset(Path(__file__).parent / "data" / "fit-0.2.0.nc")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("estimator", [Whittle(), Whittle(1), Whittle(4), Whittle(harmonics=1)])
 def test_the_fitted_model_has_the_images_variogram_in_its_units(estimator):
     model = afbf.AFBF(profiles.smooth(0.55, 0.45, rotation=pi / 4), 3.0)

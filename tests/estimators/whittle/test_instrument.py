@@ -63,6 +63,7 @@ def jpeg(image):
 DISC = np.hypot(*np.mgrid[-2:3, -2:3]) <= 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("change", "term"),
     [
@@ -155,6 +156,7 @@ def test_a_known_roll_off_is_kept():
     assert_right(fit, 0.04)
 
 
+@pytest.mark.slow
 def test_physical_scales_are_the_same_wavelengths_at_any_pixel_size():
     image, settings = seen_through(), Whittle(2, scales=(0.4, 3.2), units="mm")
     for width in (50, 100):

@@ -25,6 +25,7 @@ def test_noise_is_judged_on_the_whole_region_and_the_map_covers_the_region_alone
     assert abs(maps.hurst.mean() - 0.5) < 4 * maps.hurst_se.mean() / 2
 
 
+@pytest.mark.slow
 def test_a_slowly_varying_field_is_recovered_and_not_taken_for_an_instrument():
     model = afbf.Varying(
         hurst=lambda x, y: 0.25 + 0.5 * y, topothesy=profiles.smooth(8, 1), rotation=lambda x, y: x

@@ -43,6 +43,7 @@ def test_sampling_confirms_it(estimator, camera, count):
         assert covered.mean() == pytest.approx(0.95, abs=3 * np.sqrt(0.95 * 0.05 / covered.size))
 
 
+@pytest.mark.slow
 def test_a_blur_that_is_ruled_out_is_predicted_roughly_and_says_so():
     model, camera = afbf.two_cone(0.6, 0.45), Instrument(blur=0.3, noise=0.1)
     estimator = Whittle(2, scales=(2, 64), **BARE)
@@ -74,6 +75,7 @@ def test_the_predicted_bias_of_a_small_image_is_that_of_sampled_periodograms():
     assert bias == pytest.approx(np.mean(shifts), abs=3 * chance)
 
 
+@pytest.mark.slow
 def test_it_warns_where_noise_hides_among_the_aliases_and_the_mend_works():
     model, count = afbf.isotropic(0.1), 30
     with pytest.warns(afbf.AFBFWarning, match="Rule out noise and blur"):

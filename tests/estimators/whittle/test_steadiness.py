@@ -97,6 +97,7 @@ def test_no_fractal_dimension_comes_from_a_bound():
     assert summary.hurst_max == pytest.approx(0.5, abs=0.05)
 
 
+@pytest.mark.slow
 def test_less_of_a_bone_earns_no_better_verdict_and_no_narrower_error():
     image = bone(seed=2)
     whole, halves = fitted(image), fitted(np.stack([image[:200], image[200:]]))

@@ -79,6 +79,7 @@ def test_a_slope_that_changes_with_scale_is_no_single_h():
     assert_mended(image, Whittle(1, scales=(2, 10), **bare), hurst=0.3)
 
 
+@pytest.mark.slow
 def test_an_instrument_that_is_ruled_out_drives_h_to_a_bound(field):
     bare = {"blur": False, "roll_off": False, "sharpening": False, "noise": False}
     noisy = field + np.random.default_rng(1).normal(0, 4 * np.diff(field).std(), field.shape)
@@ -116,6 +117,7 @@ def test_too_few_grey_levels(field):
     assert_mended(np.round(255 * levels), Whittle(2))
 
 
+@pytest.mark.slow
 def test_sectors_that_miss_the_edges_are_told_to_give_way():
     image = afbf.simulate(afbf.two_cone(0.7, 0.4, rotation=0.4), 193, seed=1)
     with pytest.warns(AFBFWarning, match="Leave sectors and harmonics out"):
