@@ -1,8 +1,7 @@
-import pytest
-
 """Volumes in a browser."""
 
 import numpy as np
+import pytest
 import tifffile
 
 import afbf

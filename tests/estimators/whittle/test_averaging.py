@@ -22,16 +22,26 @@ def likelihood_of(image, settings):
     return settings._likelihood(settings._observe(Raster(image.values, (1, 1))))
 
 
-def test_the_evidence_is_the_integral_of_the_likelihood_over_the_priors():
-    likelihood = likelihood_of(afbf.simulate(afbf.isotropic(0.5), 49, seed=1), Whittle(1))
+@pytest.mark.parametrize("near_the_bound", [False, True])
+def test_the_evidence_is_the_integral_of_the_likelihood_over_the_priors(near_the_bound):
+    image, settings = afbf.simulate(afbf.isotropic(0.5), 49, seed=1), Whittle(1)
+    if near_the_bound:
+        # This spectrum falls as |ξ|⁻², so half of the posterior would lie under h = 0.
+        radius = np.hypot(*np.meshgrid(*[np.fft.fftfreq(49)] * 2)).clip(1 / 49)
+        white = np.fft.fft2(np.random.default_rng(1).standard_normal(image.shape))
+        image = image.copy(data=np.fft.ifft2(white / radius).real)
+        settings = Whittle(1, pixels="bandlimited")
+    likelihood = likelihood_of(image, settings)
     seen = likelihood.observation
     plain = replace(likelihood, observation=replace(seen, departures=Departures.none(seen.means)))
     fit = fresh_start(plain).maximised()
-    root, steps = np.linalg.cholesky(fit.covariance), np.linspace(-5, 5, 15)
-    points = fit.mode + np.stack(np.meshgrid(steps, steps), -1).reshape(-1, 2) @ root.T
+    root, steps = np.linalg.cholesky(fit.covariance), [np.linspace(-5, 5, n) for n in (151, 11)]
+    points = fit.mode + np.stack(np.meshgrid(*steps), -1).reshape(-1, 2) @ root.T
+    assert (points[:, 0].min() < 0) == near_the_bound
+    points = points[points[:, 0] > 0]
     prior = stats.norm.logpdf(points, [0.7, 0], [0.6, 30]).sum(1)
     values = prior - [Point(plain, point).value for point in points]
-    cell = np.linalg.det(root) * (steps[1] - steps[0]) ** 2
+    cell = np.linalg.det(root) * np.prod([own[1] - own[0] for own in steps])
     assert fit.evidence == pytest.approx(special.logsumexp(values) + np.log(cell), abs=0.05)
 
 
