@@ -160,11 +160,15 @@ def _without_lines(
     power: Array, values: list[Array], window: Window, lines: dict[str, bool | str], shortest: int
 ) -> tuple[Array, dict[str, float]]:
     """The periodogram once the tiles' scan lines are levelled, and the contrast of those lines."""
-    levelled, left = {}, np.ones(1)
-    for axis, name in enumerate(LINES):
-        contrast = artefacts.line_contrast(power, window, axis, shortest) if lines[name] else 0.0
-        if lines[name] is True or artefacts.has_lines(contrast):
-            levelled[name], left = contrast, left * artefacts.level_lines(values, window, axis)
+    contrasts = {
+        name: artefacts.line_contrast(power, window, axis, shortest) if lines[name] else 0.0
+        for axis, name in enumerate(LINES)
+    }
+    levelled = {n: c for n, c in contrasts.items() if lines[n] is True or artefacts.has_lines(c)}
+    left = np.ones(1)
+    # Under a mask the order matters, so it must not change when the image is transposed.
+    for name in sorted(levelled, key=lambda name: -abs(levelled[name])):
+        left = left * artefacts.level_lines(values, window, LINES.index(name))
     if levelled:
         power = np.where(_strips(window, levelled), power, window.periodogram(values) / left)
     return power, levelled
