@@ -33,7 +33,7 @@ _DECISIVE = 10.0
 _SETTLED, _MOST_ROUNDS = 0.05, 3
 #: Past a departure of this size, evidence is divided by the square of the excess. Only filters that
 #: no candidate describes give a simulated field as much.
-_LARGEST_CREDIBLE = 0.32
+_LARGEST_CREDIBLE = 0.3
 #: The tolerance, in deviance, of the fits that only say where to make the leakage exact.
 _ROUGHLY = 1.0
 
@@ -118,7 +118,7 @@ class _Round:
     @property
     def temperature(self) -> float:
         """Evidence counts for less where no candidate comes near the spectrum."""
-        sizes = [self.fits[key].departure for key in self.evidence if self.fits[key].converged]
+        sizes = [self.fits[key].straying for key in self.evidence if self.fits[key].converged]
         return max(1, min(sizes, default=0) / _LARGEST_CREDIBLE) ** 2
 
     def _log_prior(self, candidate: Candidate) -> float:

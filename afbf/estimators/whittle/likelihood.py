@@ -285,6 +285,14 @@ class Solution:
         directed = self.sizes.get("directed")
         return float(np.hypot(self.common_size, directed)) if directed else 0.0
 
+    @cached_property
+    def straying(self) -> float:
+        """The same from the departure that was fitted: its coefficients' sum of squares over their
+        degrees of freedom. It understates a large one, but changes far less from crop to crop."""
+        own = self.likelihood.blocks["common"]
+        fitted, freedom = self.mode[own], np.sum(1 - np.sum(self._root[:, own] ** 2, axis=0))
+        return float(np.sqrt(fitted @ fitted / max(freedom, 1) + self.sizes["directed"] ** 2))
+
     def _suggested(self, name: str) -> _Resizing:
         information, pull = self._evidence_on_size(name)
         least, old = _COMMON_SHARE * self.sizes.get("directed", 0), self.sizes[name]

@@ -150,7 +150,9 @@ class Reading:
     @cached_property
     def mean_weights(self) -> Array:
         """Take h to its mean over the directions that are determined, which fade in."""
-        vagueness = self.se / max(WIDEST_USEFUL_SE, 2 * self.se.min())
+        # Where most are vague, the few that a bound of h holds fast must not stand for all.
+        usual = np.median(self.se[self.dense][self.counted[self.dense]])
+        vagueness = self.se / max(WIDEST_USEFUL_SE, 2 * usual)
         weights = np.clip(np.minimum(self.clarity - 1, 3 - 2 * vagueness), 1e-12, 1)
         weights[self.reported] = 0
         return weights / weights.sum()
