@@ -37,8 +37,10 @@ _FINEST_DIVISION = 32
 _GAUSS, _FINE_GAUSS = legendre.leggauss(_NODES), legendre.leggauss(12)
 # Directions without power count once they fill this many radians.
 _NARROWEST_GAP = 0.05
+_ROUNDING = 1e-14
 _STREAM = 1
-_WAVES_PER_BLOCK = 512
+# Of 256 to 4096, the fastest at 257².
+_WAVES_PER_BLOCK = 2048
 _SINE = np.array([(-1) ** k / math.factorial(2 * k + 1) for k in range(10, -1, -1)])
 _COSINE = np.array([(-1) ** k / math.factorial(2 * k) for k in range(10, -1, -1)])
 
@@ -67,7 +69,7 @@ def coarse_waves(model: PlaneField, side: float, cutoff: float) -> Waves:
         radial = (weights * radii * low_pass(radii / cutoff))[:, None, None] / side**2
         if len(radii) == 1:
             radial = radial * _innermost_factor(model, r, theta, density)
-        theta, mass = _gauss_rules(theta, 2 * radial * density * arc_length)
+        theta, mass = _ring_rules(theta, 2 * radial * density * arc_length)
         parts.append([(r * np.cos(theta)).ravel(), (r * np.sin(theta)).ravel(), mass.ravel()])
     xi1, xi2, mass = np.concatenate(parts, axis=1)
     return Waves(xi1, xi2, mass)
@@ -138,6 +140,20 @@ def _fine_angles(panels: int, breaks: tuple[float, ...]) -> tuple[Array, Array]:
     half = np.diff(cuts)[:, :, None] / 2
     theta = cuts[:, :-1, None] + half * (_FINE_GAUSS[0] + 1)
     return theta.reshape(panels, -1), (half * _FINE_GAUSS[1]).reshape(panels, -1)
+
+
+def _ring_rules(points: Array, masses: Array) -> tuple[Array, Array]:
+    """`_gauss_rules` of masses on (radius, panel, point).
+
+    Where h is constant over a panel, its radii differ only by a factor, and share one rule.
+    """
+    total = masses.sum(-1, keepdims=True)
+    shares = np.divide(masses, total, out=np.zeros(masses.shape), where=total > 0)
+    own = (np.abs(shares - shares[0]) > _ROUNDING * shares).any(-1)
+    own[0] = True
+    nodes, weights = _gauss_rules(np.broadcast_to(points, shares.shape)[own], shares[own])
+    rule = np.where(own, np.cumsum(own).reshape(own.shape) - 1, np.arange(own.shape[1]))
+    return nodes[rule], total * weights[rule]
 
 
 def _gauss_rules(points: Array, masses: Array) -> tuple[Array, Array]:
