@@ -84,7 +84,7 @@ def averaged_fit(likelihood: Likelihood, optional: frozenset[str], shaped: bool)
         return likelihood.changed(shape=shapes["smooth"], terms=terms)
 
     guess = likely_terms(with_terms, optional)
-    lines = next((own for own in instruments[LINES] if own & seen_lines.keys()), frozenset())
+    lines = next((own for own in instruments[LINES] if own & seen_lines.keys()), frozenset[str]())
     first = (lines, guess & {"roll_off"}, guess - {"roll_off"}, "smooth")
     start = fresh_start(with_terms(guess | lines), seen_lines)
     return average(first, start, lists_for, start_of)
