@@ -12,7 +12,10 @@ _PAPER = "() => getComputedStyle(document.querySelector('.bk-panel-models-layout
 
 
 def serious_faults(user):
-    found = Axe().run(user.page).response["violations"]
+    # axe would fetch each style sheet again for every component, which exhausts the browser. Only
+    # its rules on locked orientation and on autoplay need that.
+    options = {"resultTypes": ["violations"], "preload": False}
+    found = Axe().run(user.page, options=options).response["violations"]
     return [
         (fault["id"], node["html"][:200])
         for fault in found

@@ -176,6 +176,16 @@ def test_the_menus_of_a_study_change_only_their_own_part():
     assert "afbf-error" not in page_text(view)
 
 
+def test_a_typed_study_keeps_its_text_until_a_menu_changes_it():
+    view = widgets.SweepView()
+    view.article()
+    typed = '# My note\nshape = 33\nmodel = "isotropic"\nestimator = "radon"\n'
+    view._editor.value = typed = typed + 'axes = {"model.hurst" = [0.3, 0.6]}\n'
+    assert view._editor.value == typed and view.result.sizes["hurst"] == 2
+    view.settings.apply_preset(next(iter(view.settings.presets)))
+    assert Study.from_toml(view._editor.value).to_query() == view.settings.study
+
+
 def test_a_plan_takes_a_pilots_table_by_upload():
     view = widgets.PlanView(scatter="pilot", difference=0.1)
     with pytest.raises(AFBFError, match="Drop the pilot"):

@@ -110,9 +110,20 @@ class SweepView(View):
 
     def _write_editor(self) -> None:
         with suppress(AFBFError, TypeError, ValueError):
-            self._written = text.write_toml(self._description())
-            self._editor.value = self._written
+            # Text that already says this stays: it may have comments, and be typed on by now.
+            if self._query_in_editor() != self.settings.study:
+                self._written = text.write_toml(self._description())
+                self._editor.value = self._written
             self._builder.show(self._description())
+
+    def _query_in_editor(self) -> str | None:
+        with suppress(AFBFError, TypeError, ValueError):
+            return text.write_query(text.plain("", text.read_toml(self._typed))) or None
+        return None
+
+    @property
+    def _typed(self) -> str:
+        return self._editor.value_input or self._editor.value or ""
 
     def _load(self, read: Callable[[], dict[str, Any]], *, sampled: bool) -> None:
         """Take a study from the user. A bad one leaves their text in the editor, to be mended."""
@@ -126,8 +137,7 @@ class SweepView(View):
             self._runner.fail(error_text(error))
 
     def _from_editor(self, *, sampled: bool) -> None:
-        typed = self._editor.value_input or self._editor.value or ""
-        self._load(partial(text.read_toml, typed), sampled=sampled)
+        self._load(partial(text.read_toml, self._typed), sampled=sampled)
 
     def _open(self, name: str, content: bytes) -> None:
         if not storage.is_netcdf(content):
@@ -138,6 +148,7 @@ class SweepView(View):
     def _edited(self, event: Any) -> None:
         self._editor.value_input = event.new
         if event.new != self._written:
+            self._written = ""
             self._from_editor(sampled=False)
 
     def _sidebar(self) -> Sequence[Any]:
