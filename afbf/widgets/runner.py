@@ -212,7 +212,9 @@ class Runner:
             self._after(until - start, self._draw_soon)
             return
         self._walk.close()
-        with _one_message(self._walk):
+        # Until the walk, the server does not know new plots when the browser speaks of them. If
+        # every section put it off, their turns could overlap for that long. Only the urgent do.
+        with _one_message(self._walk if self.latest.early else None):
             self._advance()
         self._rested = (end := time.monotonic()) + _REST * (end - start)
         if not self._begun:
