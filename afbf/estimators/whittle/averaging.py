@@ -31,8 +31,8 @@ _DECISIVE = 10.0
 #: Leakage and weights are renewed until a round changes the fit by less than this deviance per
 #: bin. They change slowly, so that takes one round for a clean image and two for most others.
 _SETTLED, _MOST_ROUNDS = 0.05, 3
-#: Past a departure of this size, evidence is divided by the square of the excess. Only filters that
-#: no candidate describes give a simulated field as much.
+#: Past a departure of this size, evidence is divided by the square of the excess. It was chosen so
+#: that a crop moves h little on bone radiographs and AFM scans.
 _LARGEST_CREDIBLE = 0.3
 #: The tolerance, in deviance, of the fits that only say where to make the leakage exact.
 _ROUGHLY = 1.0
@@ -177,11 +177,8 @@ class _Round:
             tried[group] = self.try_lists(group)
             if self.score(self.leader) - self.score(before) > _DECISIVE:
                 waiting += [other for other in groups if other not in (*waiting, group)]
-        lag = {
-            part: max(map(self.score, own.values())) - self.score(key)
-            for own in tried.values()
-            for part, key in own.items()
-        }
+        odds = [{part: self.score(key) for part, key in own.items()} for own in tried.values()]
+        lag = {p: max(own.values()) - score for own in odds for p, score in own.items()}
         for key in filter(_is_listed, product(*self.lists)):
             if sum(lag.get(_part(key, g), math.inf) for g in groups) < -math.log(_LEAST_WEIGHT):
                 self._fit(key)

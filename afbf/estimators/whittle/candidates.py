@@ -31,7 +31,8 @@ SCAN_LINES = {(): 0.9, ("rows",): 0.05, ("columns",): 0.05}
 SHAPES = {"smooth": 0.5, "steps": 0.4, "steps and smooth": 0.1}
 #: Order 16 follows the level over 5°. h is known ten times less well, and needs fewer.
 _SMOOTH = Shape(hurst_order=6, level_order=16, shrunk=True)
-#: An edge that gains less deviance than this has no weight. Chance gives as much in 2 % of images.
+#: An edge that gains less deviance than this is not tried. A χ² of 2 degrees of freedom passes it
+#: in one of 48 wedges about 2 % of the time.
 _EDGE_GAIN, _MOST_EDGES = 16.0, 8
 #: Edges are sought beside harmonics up to this order, so that a smooth profile proposes none.
 _BACKGROUND_ORDER = 4

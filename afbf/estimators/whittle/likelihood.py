@@ -21,8 +21,8 @@ _DEPARTURE = Prior(0.0, 1.0, stride=3.0, sized=True)
 #: The size that a fit starts from, which is ample for the misfit of a poor start.
 _FIRST_SIZE = 0.1
 #: A larger common departure widens the errors, but does not change the fit. Otherwise a spectrum
-#: that is no power law could be taken for any, and h would hang on its few longest waves. Of the
-#: limits 0.08, 0.11 and 0.16, this made the halves of bone radiographs agree best.
+#: that is no power law could be taken for any, and h would hang on its few longest waves. It was
+#: chosen on bone radiographs, whose halves agree under it.
 LARGEST_COMMON = 0.11
 #: Bone needs about 0.5. A larger directed departure could cancel any anisotropy, and the two
 #: together would stand in for the common departure that is denied.

@@ -37,6 +37,7 @@ _FINEST_DIVISION = 32
 _GAUSS, _FINE_GAUSS = legendre.leggauss(_NODES), legendre.leggauss(12)
 # Directions without power count once they fill this many radians.
 _NARROWEST_GAP = 0.05
+# Shares that differ by less than this, some fifty times a double's precision, are the same.
 _ROUNDING = 1e-14
 _STREAM = 1
 # Of 256 to 4096, the fastest at 257².
@@ -156,17 +157,16 @@ def _ring_rules(points: Array, masses: Array) -> tuple[Array, Array]:
     return nodes[rule], total * weights[rule]
 
 
-def _gauss_rules(points: Array, masses: Array) -> tuple[Array, Array]:
+def _gauss_rules(points: Array, shares: Array) -> tuple[Array, Array]:
     """The Gauss rule of each discrete measure along the last axis, by Stieltjes and Golub–Welsch.
 
-    Fitting the rule to the density is what keeps the node count fixed across a jump.
+    Its `shares` sum to 1. Fitting the rule to the density keeps the node count fixed across a jump.
     """
-    total = masses.sum(-1, keepdims=True)
-    current = np.sqrt(np.divide(masses, total, out=np.zeros(masses.shape), where=total > 0))
+    current = np.sqrt(shares)
     centre = (current**2 * points).sum(-1, keepdims=True)
     points = points - centre
-    previous, norm = np.zeros(current.shape), np.zeros(total.shape)
-    jacobi = np.zeros((*masses.shape[:-1], _NODES + 1, _NODES))
+    previous, norm = np.zeros(current.shape), np.zeros(centre.shape)
+    jacobi = np.zeros((*shares.shape[:-1], _NODES + 1, _NODES))
     for k in range(_NODES):
         following = points * current - norm * previous
         jacobi[..., k, k] = np.einsum("...j,...j", following, current)
@@ -175,7 +175,7 @@ def _gauss_rules(points: Array, masses: Array) -> tuple[Array, Array]:
         jacobi[..., k + 1, k] = norm[..., 0]
         previous, current = current, following / np.maximum(norm, 1e-150)
     nodes, vectors = np.linalg.eigh(jacobi[..., :_NODES, :])
-    return centre + nodes, total * vectors[..., 0, :] ** 2
+    return centre + nodes, vectors[..., 0, :] ** 2
 
 
 @dataclass(frozen=True, eq=False)

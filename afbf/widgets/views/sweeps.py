@@ -42,6 +42,10 @@ def _shipped() -> dict[str, Study]:
     return presets()
 
 
+def _as_query(description: dict[str, Any]) -> str:
+    return text.write_query(text.plain("", description))
+
+
 class SweepSettings(Settings):
     study = param.String("", doc="The study, as `Study.to_query` writes it.")
     sampled = param.Boolean(False, doc="Whether to draw its fields, rather than predict.")
@@ -118,7 +122,7 @@ class SweepView(View):
 
     def _query_in_editor(self) -> str | None:
         with suppress(AFBFError, TypeError, ValueError):
-            return text.write_query(text.plain("", text.read_toml(self._typed))) or None
+            return _as_query(text.read_toml(self._typed)) or None
         return None
 
     @property
@@ -128,7 +132,7 @@ class SweepView(View):
     def _load(self, read: Callable[[], dict[str, Any]], *, sampled: bool) -> None:
         """Take a study from the user. A bad one leaves their text in the editor, to be mended."""
         try:
-            query = text.write_query(text.plain("", read()))
+            query = _as_query(read())
             self._opened = None
             if (query, sampled) == (self.settings.study, self.settings.sampled):
                 self.refresh(again=True)

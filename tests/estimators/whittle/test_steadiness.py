@@ -70,7 +70,7 @@ def test_a_crop_moves_h_by_a_fraction_of_its_error(texture):
 def test_a_flip_or_a_transposition_changes_nothing(texture, turn):
     image, whole = texture
     turned = fitted(turn(image))
-    # Only rounding differs. A table that is lopsided by 0.1 % moves a fit of grains by far more.
+    # Only rounding differs.
     assert abs(turned.hurst_mean - whole.hurst_mean) < 1e-4
     assert turned.hurst_mean_se == pytest.approx(whole.hurst_mean_se.item(), rel=1e-3)
     assert turned.spikes == pytest.approx(whole.spikes.item())
