@@ -5,7 +5,7 @@ import logging
 import threading
 import time
 from collections.abc import Callable, Hashable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -56,12 +56,12 @@ def _event_loop() -> Callable[[Callable[[], None]], Any] | None:
 
 
 @contextmanager
-def _one_message(afterwards: ExitStack | None = None) -> Iterator[None]:
+def _one_message() -> Iterator[None]:
     """Send a served page its changes together, and in order.
 
     Left alone, some would go out through Panel at once and others through Bokeh a little later.
     Bokeh would also walk every model of the page after each change, for 15 ms or more. Here it
-    does so once, and with `afterwards` only when that is closed or the changes have gone out.
+    does so once.
     """
     document = pn.state.curdoc
     if document is None or document.session_context is None or document.callbacks.hold_value:
@@ -69,13 +69,10 @@ def _one_message(afterwards: ExitStack | None = None) -> Iterator[None]:
         return
     document.hold("combine")
     try:
-        with ExitStack() as now:
-            (afterwards or now).enter_context(document.models.freeze())
+        with document.models.freeze():
             yield
     finally:
         document.unhold()
-        if afterwards is not None:
-            document.add_next_tick_callback(afterwards.close)
 
 
 def in_turn(change: Callable[[], None]) -> None:
@@ -125,7 +122,7 @@ class Runner:
         self._schedule: Callable[[Callable[[], None]], Any] | None = None
         self._drawing: Iterator[None] | None = None
         self._overdue, self._submitted, self._rested = False, 0.0, 0.0
-        self._begun, self._painted, self._walk = True, 0.0, ExitStack()
+        self._begun, self._painted = True, 0.0
         self.latest = Outcome({}, finished=True)
         self._shown: Outcome | None = self.latest
 
@@ -211,10 +208,7 @@ class Runner:
         if start < (until := max(self._painted, self._rested if resting else 0)):
             self._after(until - start, self._draw_soon)
             return
-        self._walk.close()
-        # Until the walk, the server does not know new plots when the browser speaks of them. If
-        # every section put it off, their turns could overlap for that long. Only the urgent do.
-        with _one_message(self._walk if self.latest.early else None):
+        with _one_message():
             self._advance()
         self._rested = (end := time.monotonic()) + _REST * (end - start)
         if not self._begun:

@@ -105,8 +105,8 @@ class Section:
         if outcome.early:
             return
         values, error = outcome.values, outcome.error
-        changed = {name for name, value in values.items() if self._drawn.get(name) is not value}
-        self._drawn = self._drawn | values
+        drawn, self._drawn = self._drawn, self._drawn | values
+        changed = {name for name in values if name not in drawn or drawn[name] is not values[name]}
         try:
             self._draw(values, changed)
         except Exception as failure:

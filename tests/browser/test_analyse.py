@@ -79,7 +79,9 @@ def test_a_dozen_files_in_two_groups_give_a_report(visit, tmp_path):
     for index, path in enumerate(paths):
         model = afbf.isotropic(0.35 + 0.25 * (index >= 6) + 0.01 * (index % 6))
         afbf.write_image(afbf.simulate(model, 81, seed=index), path)
-    user = visit("view=analyse&analyse.sectors=2&analyse.page_shown=study")
+    # The page must fit the window. The table redraws itself whenever it is scrolled into view, and
+    # a click in that instant is lost.
+    user = visit("view=analyse&analyse.sectors=2&analyse.page_shown=study", size=(1280, 2600))
     drop(user, paths)
     user.shows(".afbf-progress", "12 of 12 rows are done")
     rows = user.page.locator(".afbf-table .tabulator-row")
@@ -88,6 +90,11 @@ def test_a_dozen_files_in_two_groups_give_a_report(visit, tmp_path):
         row = rows.filter(has_text=paths[index].name)
         return row.locator(f".tabulator-cell[tabulator-field={column}]")
 
+    verdicts = rows.locator("[tabulator-field=verdict]")
+    expect(verdicts.filter(has_text=re.compile(r"\w"))).to_have_count(12)
+    user.shows(".afbf-comparison", "To compare groups")
+    user.press("Assign to group")
+    expect(user.page.get_by_text("No row is ticked")).to_be_visible()
     user.page.locator(".afbf-table").get_by_role("checkbox").first.check()
     user.page.get_by_placeholder("Name of a group").fill(MARKUP)
     user.press("Assign to group")

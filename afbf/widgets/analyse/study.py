@@ -22,7 +22,7 @@ from afbf.plots import study as plots
 from afbf.widgets import controls
 from afbf.widgets.analyse.library import Library
 from afbf.widgets.analyse.settings import AnalyseSettings
-from afbf.widgets.runner import Outcome
+from afbf.widgets.runner import Outcome, in_turn
 from afbf.widgets.script import Call, Given, Script, Values, Written
 from afbf.widgets.section import Section
 from afbf.widgets.upload import Upload
@@ -97,7 +97,7 @@ class StudyPage(Section):
 
         def clicked(event: Any) -> None:
             if event.column in _TITLES and event.column not in _EDITABLE:
-                open_row(*self._grid.value.iloc[event.row][["file", "region"]])
+                in_turn(partial(open_row, *self._grid.value.iloc[event.row][["file", "region"]]))
 
         self._grid.on_click(clicked)
         self._downloads = [
@@ -179,11 +179,14 @@ class StudyPage(Section):
 
     def _ticked(self) -> list[int]:
         ticked, self._grid.selection = self._grid.selection, []
+        if not ticked:
+            self._complain("No row is ticked. Tick some in the table first.")
         return ticked
 
     def _assign(self, rows: list[int], column: str, value: str) -> None:
-        self._library.assign(self._files(rows), column, value)
-        self._changed()
+        if rows:
+            self._library.assign(self._files(rows), column, value)
+            self._changed()
 
     def _remove(self) -> None:
         self._library.remove(self._files(self._ticked()))
@@ -192,7 +195,7 @@ class StudyPage(Section):
     def _draw(self, values: Values, changed: set[str]) -> None:
         if "table" in changed:
             self._fill(values["table"])
-        if "comparison" in changed:
+        if changed and "comparison" in values:
             table, comparison = values["table"], values["comparison"]
             told = afbf.explain(table if comparison is None else comparison)
             sentences = [*told.sentences, *[_HOW_TO_GROUP] * (comparison is None)]
