@@ -14,6 +14,7 @@ from afbf.estimators.preparing.volumes import whole_window
 from afbf.estimators.volume_whittle.estimator import mean_periodogram
 from afbf.estimators.volume_whittle.observation import Observation
 from afbf.estimators.volume_whittle.spectrum import Spectrum
+from afbf.estimators.whittle.spreading import Spreading
 from afbf.estimators.whittle.likelihood import Likelihood
 from afbf.estimators.whittle.response import PIVOT
 from afbf.models.volume.directions import spiral
@@ -81,7 +82,7 @@ def test_the_aliases_of_unequal_voxels_are_their_lattice_sum():
     steps = (1.0, 0.5, 0.5)
     seen = observation((20, 40, 40), steps)
     spectrum, bins = Spectrum(seen), seen.bins
-    unleaked = Spectrum(seen, correction=(1, 0 * seen.gain))
+    unleaked = Spectrum(seen, correction=Spreading(seen.gain, 1, 0 * seen.gain))
     fast = unleaked.expected(true_values(spectrum, 1.0))[0] / seen.gain
     chosen = np.flatnonzero(bins.wavelength < 2.5)[::40]
     periods = 2 * np.pi / np.array(steps[::-1])

@@ -15,6 +15,7 @@ from afbf.estimators.whittle import terms
 from afbf.estimators.whittle.priors import LEAST_HURST, Prior, Priors, Values, blocks_of
 from afbf.estimators.whittle.response import PIVOT
 from afbf.estimators.whittle.shapes import Shape
+from afbf.estimators.whittle.spreading import Spreading
 from afbf.models.volume.harmonics import even_harmonics
 
 #: The radii at which blur and roll-off are tabulated for the exact expected periodogram.
@@ -64,7 +65,7 @@ class Spectrum:
     seen: Observation
     terms: tuple[str, ...] = ()
     known_blur: float | None = None
-    correction: tuple[Array, Array] | None = None
+    correction: Spreading | None = None
 
     @cached_property
     def priors(self) -> Priors:
@@ -95,22 +96,17 @@ class Spectrum:
 
     def expected(self, values: Values) -> tuple[Array, Array]:
         """The expected bin means, and the (parameter, bin) derivatives of their logarithms."""
-        seen, field = self.seen, self._field(values)
-        kept, spill = self.correction or self._rough_leakage
-        field = kept * field + np.outer(field @ seen.bins.cells / seen.bins.cells.sum(), spill)
-        total, slopes = field[0], field[1:]
+        seen, window = self.seen, self.correction or self._rough
+        field = window.spread(self._field(values))
+        total, slopes = field[0] + window.fixed, field[1:]
         if "noise" in values:
             total, slopes[self.blocks["noise"]] = total + values["noise"] * seen.white, seen.white
         total = np.maximum(total, 1e-12 * seen.white)
         return total, slopes / total
 
     @cached_property
-    def _rough_leakage(self) -> tuple[float, Array]:
-        """The share of a smooth spectrum that stays put, and of its mean that each bin gains."""
-        gain, white, cells = self.seen.gain, self.seen.white, self.seen.bins.cells
-        mean = np.average(gain, weights=cells)
-        kept = min(cells * (gain - mean) @ white / (cells * (gain - mean) @ gain), 1.0)
-        return kept, np.maximum(white - kept * gain, 0) / mean
+    def _rough(self) -> Spreading:
+        return Spreading.of_noise(self.seen.bins.cells, self.seen.gain, self.seen.white)
 
     def _summed(self, sources: Sources, values: Values, *, rolled: bool = False) -> Array:
         """(2, 1 + parameter, sum): the sums and their derivatives, after the blur and before it.
@@ -171,21 +167,16 @@ class Spectrum:
         bare = {name: values[name] for name in _SHAPE}
         return Spectrum(self.seen)._summed(self._tables[0], bare)[0, 0] * self.seen.gain
 
-    def correction_at(self, values: Values) -> tuple[Array, Array]:
-        """The share of each bin's power that it keeps, and of the mean power that it gains.
-
-        With these the expected bin means are exact at `values`. What leaks in is put down to the
-        mean, so that it stays put when the bin's own direction is refitted.
-        """
+    def correction_at(self, values: Values) -> Spreading:
+        """What makes the expected bin means exact at `values`."""
         seen, bins = self.seen, self.seen.bins
         spectrum = self._on_lattice(values) * seen.window.gain
         # The model does not reach beyond the fitted cube, so the volume itself says what is there.
         beyond = seen.power - values.get("noise", 0) * seen.window.gain
         exact = bins.means(seen.window.leaked(np.where(bins.outside, beyond, spectrum)))
-        staying = np.minimum(exact, self._rough_leakage[0] * bins.means(spectrum))
+        staying = np.minimum(exact, self._rough.kept * bins.means(spectrum))
         total = np.maximum(self._field(values)[0], 1e-300)
-        kept = np.clip(staying / total, 0.05, 20)
-        return kept, np.maximum(exact - kept * total, 0) / np.average(total, weights=bins.cells)
+        return self._rough.corrected(total, exact, np.clip(staying / total, 0.05, 20))
 
     def _on_lattice(self, values: Values) -> Array:
         """The spectrum at every cell of the periodogram, with its aliases and without noise."""

@@ -16,6 +16,7 @@ from afbf.estimators.whittle.bins import RINGS_PER_OCTAVE, Bins, Layout, bins_fo
 from afbf.estimators.whittle.departures import Binned, Departures
 from afbf.estimators.whittle.response import PIVOT
 from afbf.estimators.whittle.shapes import harmonics
+from afbf.estimators.whittle.spreading import Spreading
 from afbf.estimators.whittle.terms import LINE_LENGTHS
 
 #: JPEG quantises the waves shorter than its blocks, of 8 pixels.
@@ -27,16 +28,14 @@ class Leakage:
     """What a window makes of added noise, in each bin, and roughly of any other spectrum.
 
     `noise` is the expected periodogram of white noise of variance 1, and `lines` (axis, length,
-    bin) that of scan-line noise. Of a smooth spectrum the share `kept` stays where it is, and each
-    bin gains `spill` times the spectrum's mean.
+    bin) that of scan-line noise.
     """
 
     window: Window
     bins: Bins
     noise: Array
     lines: Array
-    kept: float
-    spill: Array
+    rough: Spreading
 
     @classmethod
     def of(cls, window: Window, bins: Bins) -> "Leakage":
@@ -54,16 +53,13 @@ class Leakage:
             [expected(np.exp(-distances[axis] / (share * length)), axis) for share in LINE_LENGTHS]
             for axis, length in enumerate(window.tile[::-1])
         ]
-        mean = np.average(bins.gain, weights=bins.cells)
-        swing = bins.cells * (bins.gain - mean)
-        kept = min(float(swing @ noise / (swing @ bins.gain)), 1.0)
-        spill = np.maximum(noise - kept * bins.gain, 0) / mean
-        return cls(window, bins, noise, np.maximum(lines, 0), kept, spill)
+        rough = Spreading.of_noise(bins.cells, bins.gain, noise)
+        return cls(window, bins, noise, np.maximum(lines, 0), rough)
 
     @property
     def masked(self) -> bool:
         """Whether gaps scatter a good deal more power than a taper does."""
-        return 1 - self.kept > 0.003 + 60 / min(self.window.tile) ** 2
+        return bool(1 - self.rough.kept > 0.003 + 60 / min(self.window.tile) ** 2)
 
 
 @cached
@@ -113,6 +109,10 @@ class Observation(Binned):
     @property
     def white(self) -> Array:
         return self.leakage.noise
+
+    @property
+    def gain(self) -> Array:
+        return self.bins.gain
 
     @property
     def unit(self) -> float:

@@ -23,6 +23,7 @@ from afbf.estimators.whittle.response import (
     sector_response,
 )
 from afbf.estimators.whittle.shapes import Shape
+from afbf.estimators.whittle.spreading import Spreading
 
 #: Directions per wedge, and radii, at which the density is tabulated for the exact expected
 #: periodogram. An odd number puts the lattice's axes and diagonals in the middle of a direction.
@@ -47,7 +48,7 @@ class Spectrum:
     shape: Shape
     terms: tuple[str, ...] = ()
     known_blur: float | tuple[tuple[float, float], ...] | None = None
-    correction: tuple[Array, Array] | None = None
+    correction: Spreading | None = None
 
     @property
     def layout(self) -> Layout:
@@ -103,7 +104,8 @@ class Spectrum:
     def expected(self, values: Values) -> tuple[Array, Array]:
         """The expected bin means, and the (parameter, bin) derivatives of their logarithms."""
         field, _, slopes = self._field(values)
-        field, slopes = self._leaked(field, self.correction), self._leaked(slopes, self.correction)
+        window = self.correction or self.leakage.rough
+        field, slopes = window.spread(field) + window.fixed, window.spread(slopes)
         for name in {"noise", *LINES}.intersection(self.terms):
             slopes[self.blocks[name]] = self.noise_spectra(name)
         total = np.maximum(field + self.added_noise(values), 1e-12 * self.leakage.noise)
@@ -117,13 +119,6 @@ class Spectrum:
 
     def added_noise(self, values: Values) -> Array | int:
         return sum(values[n] @ self.noise_spectra(n) for n in ("noise", *LINES) if n in values)
-
-    def _leaked(self, spectra: Array, correction: tuple[Array, Array] | None = None) -> Array:
-        leakage, cells = self.leakage, self.leakage.bins.cells
-        kept, spill = correction or (leakage.kept, leakage.spill)
-        leaked = np.multiply.outer(spectra @ (cells / cells.sum()), spill)
-        leaked += kept * spectra
-        return leaked
 
     def _field(self, values: Values) -> tuple[Array, Array, Array]:
         """The field's bin means before radial leakage, their direct part, and their derivatives."""
@@ -180,13 +175,9 @@ class Spectrum:
         exponent = level[wedge] + (1 - 2 * hurst[wedge]) * response.log_radius
         return response.running[-1, 0] * np.exp(np.minimum(exponent, 200))
 
-    def correction_at(
-        self, values: Values, exact_direct: Array | None = None
-    ) -> tuple[Array, Array]:
-        """The share of each bin's power that it keeps, and of the mean power that it gains.
+    def correction_at(self, values: Values, exact_direct: Array | None = None) -> Spreading:
+        """What makes the expected bin means exact at `values`.
 
-        With these the expected bin means are exact at `values`. An excess is put down to
-        leakage from elsewhere, so that it stays put when the bin's own direction is refitted.
         `exact_direct` is the result of that method, if it is at hand.
         """
         leakage, bins = self.leakage, self.leakage.bins
@@ -203,10 +194,11 @@ class Spectrum:
             omega = lattice_frequencies(leakage.window.overlap.shape)
             exact = exact + self._windowed(doubled * laplacian_gain(*omega))
         else:
-            exact = exact + self._leaked(total - direct)  # A taper hardly moves the aliases.
-        kept = np.clip(exact / np.maximum(total, 1e-300), 0.05, leakage.kept)
-        mean = total @ bins.cells / bins.cells.sum() + 1e-300
-        return kept, np.maximum(exact - kept * total, 0) / mean
+            exact = exact + leakage.rough.spread(
+                total - direct
+            )  # A taper hardly moves the aliases.
+        kept = np.clip(exact / np.maximum(total, 1e-300), 0.05, leakage.rough.kept)
+        return leakage.rough.corrected(total, exact, kept)
 
     def exact_direct(self, values: Values) -> Array:
         """The expected bin means of the field without its aliases."""

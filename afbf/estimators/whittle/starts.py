@@ -98,8 +98,13 @@ def _on_grid(likelihood: Likelihood, sharpening: Any = (0, 0)) -> tuple[Values, 
     seen, priors, used = likelihood.observation, likelihood.priors, likelihood.observation.modes > 0
     wavelength, ring = np.unique(seen.wavelength[used], return_inverse=True)
     modes, radius = np.bincount(ring, seen.weight[used]), 2 * np.pi / wavelength
-    logarithm = (seen.weight * (seen.logarithms - np.log(seen.white)))[used]
-    power = np.exp(np.bincount(ring, logarithm) / modes)
+    power, swelling = (
+        np.exp(np.bincount(ring, (seen.weight * logarithm)[used]) / modes)
+        for logarithm in (seen.logarithms - np.log(seen.white), np.log(seen.white / seen.gain))
+    )
+    # The window leaks the fine scales' power into the long waves. That swells white noise there far
+    # more than it does a texture, which would then seem to roll off.
+    power += (swelling - 1).clip(0) * (power - seen.means.mean() / seen.white.mean()).clip(0)
     sharpened = terms.sharpening_transfer(radius, 0 * radius, *sharpening)[0]
     floor = _FLOOR * min(power.min(), 1)
 
