@@ -14,9 +14,9 @@ from afbf.estimators.preparing.volumes import whole_window
 from afbf.estimators.volume_whittle.estimator import mean_periodogram
 from afbf.estimators.volume_whittle.observation import Observation
 from afbf.estimators.volume_whittle.spectrum import Spectrum
-from afbf.estimators.whittle.spreading import Spreading
 from afbf.estimators.whittle.likelihood import Likelihood
 from afbf.estimators.whittle.response import PIVOT
+from afbf.estimators.whittle.spreading import Spreading
 from afbf.models.volume.directions import spiral
 from afbf.models.volume.harmonics import even_harmonics
 

@@ -9,7 +9,7 @@ from afbf.core.grids import Array
 
 @dataclass(frozen=True, eq=False)
 class Spreading:
-    """A bin has the share `kept` of its own power, `spill` times the mean power, and a `fixed` part.
+    """A bin has the share `kept` of its own power, `spill` times the mean, and a `fixed` part.
 
     `shares` are the bins' weights in that mean.
     """
