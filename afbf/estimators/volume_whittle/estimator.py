@@ -33,7 +33,7 @@ from afbf.estimators.whittle.candidates import instrument_lists
 from afbf.estimators.whittle.estimator import Whittle
 from afbf.estimators.whittle.likelihood import Likelihood, Solution
 from afbf.estimators.whittle.prediction import moments_of
-from afbf.estimators.whittle.starts import fresh_start, likely_terms, needs_fresh_start
+from afbf.estimators.whittle.starts import fresh_starts, likely_terms, needs_fresh_start
 from afbf.estimators.whittle.terms import TERMS
 from afbf.models.base import Model
 from afbf.models.volume.directions import AXES, Vector, direction_coordinates, unit_vectors
@@ -156,15 +156,15 @@ class VolumeWhittle(Estimator):
         def with_terms(names: Set[str], base: Likelihood = plain) -> Likelihood:
             return base.changed(terms=tuple(name for name in TERMS if name in {*names, *kept}))
 
-        def start_of(candidate: Candidate, base: Likelihood, parent: Solution) -> Solution:
+        def start_of(candidate: Candidate, base: Likelihood, parent: Solution) -> list[Solution]:
             own = with_terms(names := frozenset(kept).union(*candidate[:-1]), base)
             if needs_fresh_start(names, parent):
-                return fresh_start(own)
-            return own.at(parent.values, parent.sizes)
+                return fresh_starts(own)
+            return [own.at(parent.values, parent.sizes)]
 
         guess = likely_terms(with_terms, optional)
         first = (frozenset[str](), guess & {"roll_off"}, guess - {"roll_off"}, "smooth")
-        return average(first, fresh_start(with_terms(guess)), lambda _: lists, start_of)
+        return average(first, fresh_starts(with_terms(guess)), lambda _: lists, start_of)
 
     def fit(self, raster: Raster) -> xr.Dataset:
         own = prepare_volume(raster)

@@ -16,12 +16,12 @@ import numpy as np
 
 from afbf.core.grids import Array
 from afbf.estimators.whittle.likelihood import TOLERANCE, Likelihood, Solution
-from afbf.estimators.whittle.starts import leaves_a_bend
+from afbf.estimators.whittle.starts import best_fit, leaves_a_bend
 
 Candidate = tuple[Any, ...]
 #: Each list gives the prior probability of its options.
 Lists = list[dict[Any, float]]
-Starter = Callable[[Candidate, Likelihood, Solution], Solution]
+Starter = Callable[[Candidate, Likelihood, Solution], list[Solution]]
 LINES, COARSE, FINE, SHAPE = range(4)
 #: A candidate enters the average gradually, from this share of the leader's weight.
 _LEAST_WEIGHT = 0.02
@@ -74,17 +74,20 @@ class Average:
 
 
 def average(
-    first: Candidate, start: Solution, lists_for: Callable[[Solution], Lists], start_of: Starter
+    first: Candidate,
+    starts: list[Solution],
+    lists_for: Callable[[Solution], Lists],
+    start_of: Starter,
 ) -> Average:
     """Average over the candidates of `lists_for` a leading fit, beginning with the `first`.
 
-    `start_of` gives a candidate under the observation and leakage of a likelihood, started from a
+    `start_of` gives a candidate's starts, under the observation and leakage of a likelihood, from a
     fit. The shape is first found with rough leakage. Each round makes that exact at the leader.
     """
-    fits = {first: start.maximised(tolerance=_ROUGHLY)}
-    seen = start.observation.reweighted(fits[first].point.deviance)
-    base = replace(start.likelihood, observation=seen)
-    trial = _Round(lists_for(fits[first]), base, start_of, fits, first, _ROUGHLY)
+    fits = {first: (leader := best_fit(starts, _ROUGHLY))}
+    seen = leader.observation.reweighted(leader.point.deviance)
+    base = replace(leader.likelihood, observation=seen)
+    trial = _Round(lists_for(leader), base, start_of, fits, first, _ROUGHLY)
     if len(trial.lists[SHAPE]) > 1:
         trial.try_lists((SHAPE,))
     for _ in range(_MOST_ROUNDS):
@@ -130,13 +133,11 @@ class _Round:
     def _fit(self, candidate: Candidate) -> None:
         if candidate in self.evidence:
             return
-        start = self.start_of(
+        starts = self.start_of(
             candidate, self.base, self.fits.get(candidate, self.fits[self.leader])
         )
         best = max(map(self.score, self.evidence), default=-math.inf) - self._log_prior(candidate)
-        self.fits[candidate] = fit = start.maximised(
-            tolerance=self.tolerance, to_lead=best * self.temperature
-        )
+        self.fits[candidate] = fit = best_fit(starts, self.tolerance, best * self.temperature)
         self.evidence[candidate] = fit.evidence
         self.leader = max(self.evidence, key=self.score)
 

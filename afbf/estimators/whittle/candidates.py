@@ -14,7 +14,7 @@ from afbf.estimators.whittle.misfit import Misfit
 from afbf.estimators.whittle.observation import in_strips
 from afbf.estimators.whittle.priors import Values
 from afbf.estimators.whittle.shapes import Shape, harmonics
-from afbf.estimators.whittle.starts import fresh_start, likely_terms, needs_fresh_start
+from afbf.estimators.whittle.starts import fresh_starts, likely_terms, needs_fresh_start
 from afbf.estimators.whittle.terms import AMPLE_LINE_NOISE, TERMS
 
 #: One option from each of these makes an instrument. The numbers are prior probabilities.
@@ -72,13 +72,13 @@ def averaged_fit(likelihood: Likelihood, optional: frozenset[str], shaped: bool)
         shapes["steps and smooth"] = replace(_SMOOTH, edges=edges)
         return [*instruments, dict(SHAPES.items())]
 
-    def start_of(candidate: Candidate, base: Likelihood, parent: Solution) -> Solution:
+    def start_of(candidate: Candidate, base: Likelihood, parent: Solution) -> list[Solution]:
         shape, names = shapes[candidate[-1]], frozenset(kept).union(*candidate[:-1])
         own = base.changed(shape=shape, terms=tuple(name for name in TERMS if name in names))
         values = seen_lines | projected(parent, shape)
         if needs_fresh_start(names, parent):
-            return fresh_start(own, values)
-        return own.at(values, parent.sizes)
+            return fresh_starts(own, values)
+        return [own.at(values, parent.sizes)]
 
     def with_terms(names: Set[str]) -> Likelihood:
         terms = tuple(name for name in TERMS if name in {*names, *kept})
@@ -87,8 +87,7 @@ def averaged_fit(likelihood: Likelihood, optional: frozenset[str], shaped: bool)
     guess = likely_terms(with_terms, optional)
     lines = next((own for own in instruments[LINES] if own & seen_lines.keys()), frozenset[str]())
     first = (lines, guess & {"roll_off"}, guess - {"roll_off"}, "smooth")
-    start = fresh_start(with_terms(guess | lines), seen_lines)
-    return average(first, start, lists_for, start_of)
+    return average(first, fresh_starts(with_terms(guess | lines), seen_lines), lists_for, start_of)
 
 
 def shaped_fit(likelihood: Likelihood, optional: frozenset[str]) -> tuple[Average, Average]:

@@ -25,7 +25,7 @@ from afbf.estimators.whittle.estimator import Whittle
 from afbf.estimators.whittle.likelihood import Solution
 from afbf.estimators.whittle.priors import LEAST_HURST, MOST_HURST, Values
 from afbf.estimators.whittle.shapes import Shape
-from afbf.estimators.whittle.starts import fresh_start
+from afbf.estimators.whittle.starts import best_fit, fresh_starts
 
 MOST_WINDOWS = 100_000
 #: Harmonics of log c in each window: enough for a c that varies smoothly 30 : 1.
@@ -62,7 +62,7 @@ class _WindowFit:
             shape = Shape(level_order=_LEVEL_ORDER)
         held = self.terms.keys() - {"noise", "blurred_noise", *LINES}
         likelihood = given.changed(shape=shape, terms=tuple(self.terms)).holding(self.terms, held)
-        rough = fresh_start(likelihood).maximised(tolerance=0.5)
+        rough = best_fit(fresh_starts(likelihood), tolerance=0.5)
         exact = likelihood.changed(correction=rough.spectrum.correction_at(rough.values))
         return exact.at(rough.values).maximised(tolerance=0.02)
 

@@ -19,8 +19,7 @@ _EDGE_WIDTH = np.sqrt(np.pi / 2)
 
 def harmonics(theta: Array, order: int) -> Array:
     """Columns cos 2θ, sin 2θ, cos 4θ, sin 4θ, … up to this order."""
-    phase = 2 * np.multiply.outer(theta, np.arange(1, order + 1))
-    return np.exp(1j * phase).view(float)
+    return np.exp(2j * theta)[:, None].repeat(order, 1).cumprod(1).view(float)
 
 
 @dataclass(frozen=True)

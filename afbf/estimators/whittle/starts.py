@@ -24,8 +24,6 @@ _BENDS: dict[str, tuple[list[tuple[float, float]], Callable[..., Array]]] = {
 }
 #: The gain and the log of the width of a typical unsharp mask, and of a digital smoothing.
 _SHARPENINGS = np.array([1.0, 0.3]), np.array([-0.9, -0.4])
-#: Within this deviance of their maxima, the better of the two is plain.
-_FAR_OFF = 30.0
 #: A blur or a log q under these bends the spectrum too little for the crude model to show it.
 _FAINT = {"blur": 0.3, "roll_off": -3.6}
 #: The crude model is taken to be off by this much, and a bin to hold no more modes than this.
@@ -62,15 +60,22 @@ def likely_terms(
     return optional & {"noise", *bends}
 
 
-def fresh_start(likelihood: Likelihood, others: Values | None = None) -> Solution:
+def fresh_starts(likelihood: Likelihood, others: Values | None = None) -> list[Solution]:
     """From the values of `others` it takes only what the grid cannot tell."""
     known = {name: own for name, own in (others or {}).items() if name in ("edges", *LINES)}
     if "sharpening" not in likelihood.priors:
-        return _near_the_grid(likelihood, known)
+        return [_near_the_grid(likelihood, known)]
     # A sharpening and a smoothing are different maxima, and the crude model cannot tell which.
-    starts = (_near_the_grid(likelihood, known | {"sharpening": own}) for own in _SHARPENINGS)
-    rough = (start.maximised(tolerance=_FAR_OFF) for start in starts)
-    return max(rough, key=lambda fit: fit.evidence)
+    return [_near_the_grid(likelihood, known | {"sharpening": own}) for own in _SHARPENINGS]
+
+
+def best_fit(starts: list[Solution], tolerance: float, to_lead: float = -np.inf) -> Solution:
+    """The maximum with most evidence. The likeliest start goes first, to cut the others short."""
+    fits = []
+    for start in sorted(starts, key=lambda start: start.value):
+        fits.append(start.maximised(tolerance=tolerance, to_lead=to_lead))
+        to_lead = max(to_lead, fits[-1].evidence)
+    return max(fits, key=lambda fit: fit.evidence)
 
 
 def _near_the_grid(likelihood: Likelihood, known: Values) -> Solution:

@@ -15,7 +15,7 @@ from afbf.estimators.whittle import priors
 from afbf.estimators.whittle.candidates import averaged_fit
 from afbf.estimators.whittle.departures import Departures
 from afbf.estimators.whittle.likelihood import Point
-from afbf.estimators.whittle.starts import fresh_start
+from afbf.estimators.whittle.starts import fresh_starts
 
 
 def likelihood_of(image, settings):
@@ -34,7 +34,7 @@ def test_the_evidence_is_the_integral_of_the_likelihood_over_the_priors(near_the
     likelihood = likelihood_of(image, settings)
     seen = likelihood.observation
     plain = replace(likelihood, observation=replace(seen, departures=Departures.none(seen.means)))
-    fit = fresh_start(plain).maximised()
+    fit = fresh_starts(plain)[0].maximised()
     root, steps = np.linalg.cholesky(fit.covariance), [np.linspace(-5, 5, n) for n in (151, 11)]
     points = fit.mode + np.stack(np.meshgrid(*steps), -1).reshape(-1, 2) @ root.T
     assert (points[:, 0].min() < 0) == near_the_bound
