@@ -9,7 +9,7 @@ from afbf.core.grids import Array
 from afbf.estimators.preparing.artefacts import LEVELLED_CYCLES
 from afbf.estimators.preparing.periodogram import laplacian_gain, lattice_frequencies, padded
 
-#: Ring k holds wavelengths from 2^(k/6) to 2^((k+1)/6) pixel widths.
+#: Ring k holds wavelengths from 2^(k/6) to 2^((k+1)/6), in the unit of the layout's `steps`.
 RINGS_PER_OCTAVE = 6
 #: From this ring on (4 pixels), rings are merged in pairs: only blur needs them so narrow.
 _FIRST_WIDE_RING = 12
@@ -25,16 +25,26 @@ class Layout:
     """All that the bins, and the response of each to a field, depend on.
 
     There are `wedges` equal wedges in the half turn, the first starting at the direction `origin`.
-    A pixel is `aspect` times as high as wide. `rings` are the first ring to fit and the first not
-    to fit.
+    `steps` are a pixel's height and width. The shorter is the unit of every length in a fit, so
+    that the bins and priors of a transposed image are the same. `rings` are the first ring to fit
+    and the first not to fit.
     """
 
     tile: tuple[int, ...]
     wedges: int
     origin: float
-    aspect: float
+    steps: tuple[float, ...]
     pixels: str
     rings: tuple[int, int]
+
+    @property
+    def pixel_width(self) -> float:
+        """Settings and results count in pixel widths, and are converted by this."""
+        return self.steps[1]
+
+    @property
+    def pixel_area(self) -> float:
+        return self.steps[0] * self.steps[1]
 
     @property
     def wedge_width(self) -> float:
@@ -47,11 +57,12 @@ class Layout:
     def turn(self, omega_x: Array, omega_y: Array) -> Array:
         """The direction of a lattice frequency, from `origin`, as a share of the half turn."""
         # The nudge settles frequencies that lie on an edge the same way whatever the rounding.
-        return ((np.arctan2(omega_y / self.aspect, omega_x) - self.origin) / np.pi + 1e-13) % 1
+        theta = np.arctan2(omega_y / self.steps[0], omega_x / self.steps[1])
+        return ((theta - self.origin) / np.pi + 1e-13) % 1
 
     def radius(self, omega_x: Array, omega_y: Array) -> Array:
-        """|ξ|, in radians per pixel width."""
-        return np.sqrt(omega_x**2 + (omega_y / self.aspect) ** 2)
+        """|ξ|, in radians per unit of length."""
+        return np.sqrt((omega_x / self.steps[1]) ** 2 + (omega_y / self.steps[0]) ** 2)
 
 
 @dataclass(frozen=True, eq=False)

@@ -233,6 +233,10 @@ class Whittle(Estimator):
                     "Give it one when reading it, or give lengths in pixels."
                 )
             width *= _UNITS[image_units] / _UNITS[self.units]
+        return self._counted_in(width)
+
+    def _counted_in(self, width: float) -> "Whittle":
+        """These settings with every length divided by `width`."""
         blur, roll_off = (
             v / width if isinstance(v, float) else v for v in (self.blur, self.roll_off)
         )
@@ -242,17 +246,20 @@ class Whittle(Estimator):
         return replace(self, scales=scales, blur=blur, roll_off=roll_off, units="pixel")
 
     def _layout(
-        self, shape: tuple[int, ...], aspect: float = 1.0, wedges: int = _FEWEST_WEDGES
+        self,
+        shape: tuple[int, ...],
+        steps: tuple[float, ...] = (1.0, 1.0),
+        wedges: int = _FEWEST_WEDGES,
     ) -> Layout:
         sectors, rings = self.sectors or wedges, _ALL_RINGS
         if self.scales:
-            first, last = (round(RINGS_PER_OCTAVE * math.log2(length)) for length in self.scales)
+            first, last = (round(RINGS_PER_OCTAVE * math.log2(s * steps[1])) for s in self.scales)
             rings = first, last
         return Layout(
             tile_shape(tuple(n - 2 for n in shape), longest_tile(self._longest_wave)),
             math.ceil(wedges / sectors) * sectors,
             self.rotation - np.pi / (2 * sectors),
-            aspect,
+            steps,
             self.pixels,
             rings,
         )
@@ -268,14 +275,14 @@ class Whittle(Estimator):
         )
 
     def _observe(self, raster: Raster, wedges: int = _FEWEST_WEDGES) -> Observation:
-        aspect = float(f"{raster.spacing[0] / raster.spacing[1]:.6g}")
-        if not 1 / _MOST_ASPECT <= aspect <= _MOST_ASPECT:
+        steps = tuple(float(f"{step / min(raster.spacing):.6g}") for step in raster.spacing)
+        if max(steps) > _MOST_ASPECT:
             raise AFBFError(
-                f"The pixels are {max(aspect, 1 / aspect):.3g} times longer than wide, past the "
+                f"The pixels are {max(steps):.3g} times longer than wide, past the "
                 f"limit of {_MOST_ASPECT}. Check the pixel size, or subsample the finer axis."
             )
         prepared = self._prepare(raster)
-        return observe(prepared, self._layout(prepared.raster.values.shape, aspect, wedges))
+        return observe(prepared, self._layout(prepared.raster.values.shape, steps, wedges))
 
     def _likelihood(self, seen: Observation) -> Likelihood:
         """With the terms that are always fitted, and the given shape or else an isotropic one."""
@@ -287,12 +294,11 @@ class Whittle(Estimator):
                 "Widen scales, use fewer sectors or harmonics, or use a larger region."
             )
         terms, pinned = self._always_fitted, {}
-        if isinstance(self.roll_off, float):
-            terms, pinned = (
-                (*terms, "roll_off"),
-                {("roll_off", 0): math.log(2 * np.pi / self.roll_off)},
-            )
-        known_blur = self.blur if isinstance(self.blur, float | tuple) else None
+        own = self._counted_in(1 / seen.bins.layout.pixel_width)
+        if isinstance(own.roll_off, float):
+            terms = (*terms, "roll_off")
+            pinned = {("roll_off", 0): math.log(2 * np.pi / own.roll_off)}
+        known_blur = own.blur if isinstance(own.blur, float | tuple) else None
         return Likelihood(seen, Spectrum(seen.leakage, shape, terms, known_blur), pinned)
 
     @property
@@ -316,7 +322,7 @@ class Whittle(Estimator):
     def fit(self, raster: Raster) -> xr.Dataset:
         settings = self._in_pixels(raster.spacing[1], raster.units)
         reading = Reading(
-            *settings._averages(settings._observe(raster)), self._angles, raster.spacing[1]
+            *settings._averages(settings._observe(raster)), self._angles, min(raster.spacing)
         )
         band = band_anisotropy(settings._prepare(raster), settings.scales)
         alternative = self._shape if self._shape and self.sectors != 1 else Shape(_DEFAULT_ANGLES)

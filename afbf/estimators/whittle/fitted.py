@@ -181,7 +181,7 @@ def left_out(fit: xr.Dataset, fx: Array, fy: Array) -> Array:
     unused = (wavelength < float(fit["scale_min"])) | (wavelength > float(fit["scale_max"]))
     if record:
         unused |= (np.abs(fx) < record["rows"]) | (np.abs(fy) < record["columns"])
-        ring = record["rings_per_octave"] * np.log2(wavelength)
+        ring = record["rings_per_octave"] * np.log2(wavelength / record.get("ring_zero", 1))
         turn = ((np.arctan2(upward, fx) - record["origin"]) / np.pi + 1e-13) % 1
         wedge = (turn * record["wedges"]).astype(int)
         for first, last, spoilt in record["bins"]:

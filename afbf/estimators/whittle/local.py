@@ -117,7 +117,7 @@ def _measure(solution: Solution) -> tuple[float, float, float, float]:
     isotropic = replace(spectrum, shape=Shape(), correction=None)
     level = np.log(np.mean(np.exp(spectrum.profiles(spectrum.layout.centres, solution.values)[1])))
     flat = isotropic.expected(solution.values | {"level": np.array([level])})[0]
-    whole = seen.bins.wavelength > 2 * max(1, spectrum.layout.aspect)
+    whole = seen.bins.wavelength > 2 * max(spectrum.layout.steps)
     weight = seen.weight * whole if (seen.weight * whole).any() else seen.weight
     turn, power = np.exp(2j * seen.bins.direction), weight * seen.means / flat
     resultant = power @ turn / power.sum() - weight @ turn / weight.sum()

@@ -19,6 +19,7 @@ def notes_on(
 ) -> list[str]:
     """A sentence for each correction. `shortest` is the first wavelength fitted, in pixels."""
     findings, width, physical = seen.findings, raster.spacing[1], raster.units != "1"
+    pixel_width = seen.bins.layout.pixel_width
 
     def amount(name: str, unit: str = "1", factor: float = 1.0) -> str:
         value, se = sizes[name]
@@ -77,15 +78,15 @@ def notes_on(
             f"{wavelength(2 * math.pi / math.hypot(omega_x, omega_y))}"
             + (f" and {count - 1} more." if count > 1 else ".")
         )
-    if findings.jpeg and shortest >= JPEG_BLOCK:
+    if findings.jpeg and shortest * pixel_width >= JPEG_BLOCK:
         notes.append(
             f"Wavelengths under {wavelength(shortest)} were left out: "
             "JPEG compression has altered them."
         )
     if len(slighted := seen.wavelength[seen.weight < seen.modes / 2]):
         notes.append(
-            f"Wavelengths under {wavelength(slighted.max())} count for less, since they stray "
-            "from every model of the instrument."
+            f"Wavelengths under {wavelength(slighted.max() / pixel_width)} count for less, since "
+            "they stray from every model of the instrument."
         )
     if findings.unevenness > _NOTABLE_UNEVENNESS:
         notes.append(

@@ -117,7 +117,7 @@ class Observation(Binned):
     @property
     def unit(self) -> float:
         """The power of a texture of level 0 at the pivot."""
-        return (2 * np.pi / PIVOT) ** 2 / self.bins.layout.aspect
+        return (2 * np.pi / PIVOT) ** 2 / self.bins.layout.pixel_area
 
     @property
     def rings(self) -> Array:

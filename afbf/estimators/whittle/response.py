@@ -1,6 +1,6 @@
 """How much of a field's power, from each direction, reaches each bin.
 
-Lengths are in pixel widths, and the density is written exp(level) |ξ|^(−2) |ξ / `PIVOT`|^(−2h), so
+Lengths are in pixels, and the density is written exp(level) |ξ|^(−2) |ξ / `PIVOT`|^(−2h), so
 that a direction's level and its h are nearly uncorrelated in a fit. Power reaches a bin directly,
 spread across directions by the taper, and through the aliases ω + 2πk. Near aliases are summed on
 the lattice, with the density interpolated between a few radii. Distant ones are integrated, and
@@ -70,7 +70,7 @@ def sector_response(layout: Layout, sectors: int) -> Array:
 
 def pixel_gain(layout: Layout, omega_x: Array, omega_y: Array) -> Array:
     """The lattice spectrum but for the level and h. White noise of variance 1 has spectrum 1."""
-    gain = (2 * np.pi) ** 2 / (layout.aspect * layout.radius(omega_x, omega_y) ** 2)
+    gain = (2 * np.pi) ** 2 / (layout.pixel_area * layout.radius(omega_x, omega_y) ** 2)
     if layout.pixels == "average":
         gain *= (np.sinc(omega_x / (2 * np.pi)) * np.sinc(omega_y / (2 * np.pi))) ** 2
     return gain
@@ -92,9 +92,8 @@ def response_for(layout: Layout) -> Response:
     )
     direct = _direct(layout, index, power, layout.turn(x, y), log_radius)
 
-    stretch = max(1, 1 / layout.aspect)
-    fade = np.log(np.array(_FADE) * stretch / PIVOT)
-    nearest = math.log(np.pi * min(1, 1 / layout.aspect) / PIVOT)
+    fade = np.log(np.array(_FADE) / PIVOT)
+    nearest = math.log(np.pi / max(layout.steps) / PIVOT)
     nodes = chebyshev.chebpts1(math.ceil(_NODES_PER_E_FOLD * (fade[1] - nearest)))
     running = np.zeros((len(direct), len(nodes) + 2, len(bins.cells)))
     running[:, 0] = direct
@@ -140,8 +139,8 @@ def _direct(layout: Layout, index: Array, power: Array, turn: Array, log_radius:
         index, (turn * slices).astype(int), power, turn, log_radius
     )
     theta = layout.origin + np.pi * turn
-    rows, columns = layout.tile
-    across = 1 / (np.abs(np.sin(theta)) / columns + np.abs(np.cos(theta)) / (rows * layout.aspect))
+    height, width = np.multiply(layout.tile, layout.steps)
+    across = 1 / (np.abs(np.sin(theta)) / width + np.abs(np.cos(theta)) / height)
     radius = (PIVOT * np.exp(log_radius) * across / (2 * np.pi) * per_cycle)[:, None]
 
     def up_to(distance: Array) -> Array:
@@ -178,7 +177,7 @@ def _near_aliases(
     index, weight, x, y = _pooled(index, row * (column.max() + 1) + column, weight, x, y)
 
     farthest = PIVOT * math.exp(radii[2])
-    reach_x, reach_y = (math.ceil(farthest * s / (2 * np.pi)) for s in (1, layout.aspect))
+    reach_y, reach_x = (math.ceil(farthest * step / (2 * np.pi)) for step in layout.steps)
     total = np.zeros((slices * count, degrees))
     shifts = 2 * np.pi * np.mgrid[-reach_x : reach_x + 1, -reach_y : reach_y + 1].reshape(2, -1)
     shifts = shifts[:, shifts.any(0)]
@@ -194,7 +193,7 @@ def _near_aliases(
             2 * (log_radius - radii[0]) / (radii[2] - radii[0]) - 1, degrees - 1
         )
         # Two Gauss points across each patch share it fairly when it lies on a border.
-        half = max(width, height / layout.aspect) / math.sqrt(12) / np.pi / radius
+        half = np.divide((height, width), layout.steps).max() / math.sqrt(12) / np.pi / radius
         turn = layout.turn(alias_x, alias_y)[:, None] + np.outer(half, [-1, 1])
         target = np.floor(turn * slices).astype(int) % slices * count + index[patch][:, None]
         starts = np.arange(0, target.size + 1, 2)

@@ -40,7 +40,7 @@ def fit_dataset(
     )
     fitted = seen.modes > 0
     rings = seen.bins.ring[fitted].min(), seen.bins.next_ring[fitted].max()
-    shortest, longest = 2 ** (np.array(rings) / RINGS_PER_OCTAVE)
+    shortest, longest = 2 ** (np.array(rings) / RINGS_PER_OCTAVE) / seen.bins.layout.pixel_width
     measured, found = sizes.sizes_of(reading.free), _terms_found(leader)
     notes = notes_on(measured, seen, found, shortest, raster)
     log_c, log_c_se = reading.log_topothesy
@@ -211,12 +211,19 @@ def _profiles(reading: Reading) -> dict[str, Any]:
         return [series[0] + (series[1:][order] if count else np.zeros(1)), series[1 + count :]]
 
     variances = ("noise", "blurred_noise", *LINES)
+    instrument = {
+        n: leader.values[n] * scale ** (2 * (n in variances)) for n in leader.spectrum.terms
+    }
+    if "blur" in instrument:
+        instrument["blur"][0] /= layout.pixel_width
+    if "roll_off" in instrument:
+        instrument["roll_off"][0] += math.log(layout.pixel_width)
     return {
         "tile": layout.tile,
         "edges": edges[order],
         "hurst": steps_and_waves(values["hurst"]),
         "log_topothesy": steps_and_waves(log_c),
-        **{n: leader.values[n] * scale ** (2 * (n in variances)) for n in leader.spectrum.terms},
+        **instrument,
     }
 
 
@@ -230,6 +237,7 @@ def _left_out(seen: Observation) -> dict[str, Any]:
         "origin": layout.origin,
         "wedges": layout.wedges,
         "rings_per_octave": RINGS_PER_OCTAVE,
+        "ring_zero": 1 / layout.pixel_width,
         "bins": np.column_stack([bins.ring, bins.next_ring, bins.wedge])[humming].tolist(),
     }
 
@@ -240,7 +248,8 @@ def _spectra(average: Average, angles: Array, side: int) -> tuple[Array, dict[st
     The fit is continued over the scales it left out. NaN marks cells that hold no frequency.
     """
     seen = average.leader.observation
-    bins, points = seen.bins, math.ceil(_POINTS_PER_OCTAVE * math.log2(side / 2))
+    bins, width = seen.bins, seen.bins.layout.pixel_width
+    points = math.ceil(_POINTS_PER_OCTAVE * math.log2(side * width / 2))
     point = bins.ring // (RINGS_PER_OCTAVE // _POINTS_PER_OCTAVE) - 1
     sector = np.floor((bins.direction - angles[0]) * len(angles) / np.pi + 0.5 + 1e-9).astype(int)
     shown = (point >= 0) & (point < points) & ~seen.spoilt
@@ -261,7 +270,7 @@ def _spectra(average: Average, angles: Array, side: int) -> tuple[Array, dict[st
 
     def transfer(fit: Solution) -> Array:
         radius, sharpening = 2 * np.pi / scale, fit.values.get("sharpening", (0, 0))
-        gain = terms.sharpening_transfer(radius, 0 * radius, *sharpening)[0]
+        gain = terms.sharpening_transfer(radius * width, 0 * radius, *sharpening)[0]
         return fit.spectrum.blur(radius, fit.values)[0] * gain
 
     # A candidate with a trace of weight would give a clean image a trace of noise.
@@ -281,7 +290,7 @@ def _spectra(average: Average, angles: Array, side: int) -> tuple[Array, dict[st
         )
     }
     modes = pooled(seen.leakage.window.modes_per_cell)
-    return scale, variables | {
+    return scale / width, variables | {
         "spectrum_modes": labelled(dims, modes, "independent modes behind the spectrum"),
         "transfer": labelled(
             "scale", average.mean(transfer), "power transfer of the blur and sharpening"

@@ -65,6 +65,8 @@ def _sizes_in(fit: Solution) -> dict[str, Size]:
     if "roll_off" in sizes:
         wavelength = 2 * np.pi / math.exp(sizes["roll_off"][0])
         sizes["roll_off"] = wavelength, wavelength * sizes["roll_off"][1]
+    for name in sizes.keys() & {"blur", "roll_off"}:
+        sizes[name] = tuple(np.divide(sizes[name], spectrum.layout.pixel_width))
     transfer = spectrum.blur(PIVOT * np.exp(spectrum.response.log_radius), fit.values)[0]
     noise = _variance(fit, noise=1, blurred_noise=np.average(transfer, weights=seen.bins.cells))
     lines = np.add(_variance(fit, rows=1, columns=1), _offsets(fit))

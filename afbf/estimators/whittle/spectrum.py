@@ -160,7 +160,8 @@ class Spectrum:
                 slopes[blocks["blur"]][:2] += values["blurred_noise"] * white[1:]
         if "sharpening" in values:
             theta, radius = self.leakage.bins.direction, sampling.radii
-            omega = radius * np.cos(theta), radius * np.sin(theta) * self.layout.aspect
+            height, width = self.layout.steps
+            omega = radius * np.cos(theta) * width, radius * np.sin(theta) * height
             transfer = terms.sharpening_transfer(*omega, *values["sharpening"]).mean(1)
             slopes *= transfer[0]
             slopes[blocks["sharpening"]] = total * transfer[1:]
@@ -194,9 +195,8 @@ class Spectrum:
             omega = lattice_frequencies(leakage.window.overlap.shape)
             exact = exact + self._windowed(doubled * laplacian_gain(*omega))
         else:
-            exact = exact + leakage.rough.spread(
-                total - direct
-            )  # A taper hardly moves the aliases.
+            # A taper hardly moves the aliases.
+            exact = exact + leakage.rough.spread(total - direct)
         kept = np.clip(exact / np.maximum(total, 1e-300), 0.05, leakage.rough.kept)
         return leakage.rough.corrected(total, exact, kept)
 
@@ -339,7 +339,7 @@ def _fine_grid(layout: Layout) -> _FineGrid:
     radius = layout.radius(x, y)
     low, high = math.log(radius.min()), math.log(radius.max())
     ring = ((np.log(radius) - low) * ((_FINE_RADII - 1) / (high - low)) + 0.5).astype(np.intp)
-    across = np.hypot(x / rows, y / columns) * np.pi / layout.aspect
+    across = np.hypot(x / rows, y / columns) * np.pi / layout.pixel_area
     directions = layout.wedges * _FINE_DIRECTIONS
     return _FineGrid(
         (layout.turn(x, y) * directions).astype(np.intp) % directions,

@@ -1,6 +1,6 @@
 """The instrument's terms in the model: their parameters, and what they do to a spectrum.
 
-Lengths are in pixel widths. Each function returns its values and then their derivatives.
+Lengths are in pixels. Each function returns its values and then their derivatives.
 """
 
 import math

@@ -61,7 +61,7 @@ def mean_profiles(average: Average) -> tuple[Shape, Values]:
 
 @dataclass(frozen=True, eq=False)
 class Reading:
-    """The estimates of `fitted` at `angles` and then at `THETA`, for pixels of this `width`.
+    """The estimates of `fitted` at `angles` and then at `THETA`, where a pixel is `width` long.
 
     An error is the root mean square distance of the posterior from its estimate. That posterior is
     the one of `free`, which differs from `fitted` only if the image contradicts a given shape.

@@ -15,7 +15,7 @@ from afbf.estimators.whittle import priors
 from afbf.estimators.whittle.candidates import averaged_fit
 from afbf.estimators.whittle.departures import Departures
 from afbf.estimators.whittle.likelihood import Point
-from afbf.estimators.whittle.starts import fresh_starts
+from afbf.estimators.whittle.starts import fresh_starts, likely_terms
 
 
 def likelihood_of(image, settings):
@@ -71,6 +71,37 @@ def test_the_error_holds_the_spread_between_candidates():
     assert fit.hurst_mean == pytest.approx(draws.mean(), abs=4 * draws.std() / np.sqrt(count))
     assert fit.hurst_mean_se == pytest.approx(draws.std(), rel=4 / np.sqrt(count))
     assert fit.candidates.item().startswith(f"{average.weights[0]:.0%}: mean h {means[0]:.2f}")
+
+
+def test_a_rival_has_the_same_evidence_under_the_leaders_leakage_as_under_its_own():
+    image = afbf.simulate(afbf.isotropic(0.3), 257, seed=1, instrument=Instrument(roll_off=32))
+
+    def fit_under(terms, other=None):
+        likelihood = likelihood_of(image, Whittle(1)).changed(terms=terms)
+        rough = fresh_starts(likelihood)[0].maximised()
+        exact_at = other or rough
+        shared = likelihood.changed(correction=exact_at.spectrum.correction_at(exact_at.values))
+        return shared.at(rough.values, rough.sizes).maximised()
+
+    plain, noisy = ("roll_off",), ("noise", "blur", "roll_off")
+    for leader, rival in ((plain, noisy), (noisy, plain)):
+        shared = fit_under(rival, fit_under(leader))
+        assert shared.evidence == pytest.approx(fit_under(rival).evidence, abs=0.5)
+
+
+@pytest.mark.parametrize(
+    ("effects", "bends"),
+    [
+        ({}, set()),
+        ({"spikes": 0.002}, set()),
+        ({"blur": 1, "noise": 0.3, "spikes": 0.002}, {"blur"}),
+    ],
+)
+def test_the_first_guess_takes_no_leakage_for_a_roll_off(effects, bends):
+    image = afbf.simulate(afbf.isotropic(0.5), 385, seed=1, instrument=Instrument(**effects))
+    likelihood = likelihood_of(image, Whittle(1))
+    guess = likely_terms(lambda own: likelihood.changed(terms=tuple(own)), Whittle()._optional)
+    assert guess - {"noise"} == bends
 
 
 @pytest.mark.slow

@@ -1,5 +1,7 @@
 """Steadiness and error bars on stand-ins for real textures, which NumPy and SciPy make alone."""
 
+import json
+
 import numpy as np
 import pytest
 from scipy import ndimage
@@ -7,6 +9,7 @@ from scipy import ndimage
 import afbf
 from afbf import Whittle
 from afbf.estimators.stacks import estimate_quietly
+from afbf.estimators.whittle.fitted import left_out
 
 BARE = {"blur": False, "roll_off": False, "sharpening": False, "noise": False, "scan_lines": False}
 
@@ -74,6 +77,32 @@ def test_a_flip_or_a_transposition_changes_nothing(texture, turn):
     assert abs(turned.hurst_mean - whole.hurst_mean) < 1e-4
     assert turned.hurst_mean_se == pytest.approx(whole.hurst_mean_se.item(), rel=1e-3)
     assert turned.spikes == pytest.approx(whole.spikes.item())
+
+
+@pytest.mark.parametrize(
+    "settings", [{}, {"blur": 2.0, "roll_off": 50.0, "scales": (3, 90), "units": "image"}]
+)
+def test_oblong_pixels_give_the_same_lengths_whichever_side_is_the_width(settings):
+    camera = afbf.Instrument(blur=2, roll_off=50, noise=0.3, hum=3, hum_period=12, hum_angle=0.5)
+    tall = afbf.simulate(afbf.isotropic(0.6), (600, 257), seed=1, spacing=1, instrument=camera)[::3]
+    fits = [fitted(image, Whittle(**settings)) for image in (tall, tall.rename(x="y", y="x"))]
+    frequencies = np.meshgrid(*[np.linspace(-0.49, 0.48, 150)] * 2)
+
+    def in_image_units(fit, order):
+        lengths = fit[["blur", "roll_off", "scale_min", "scale_max"]].to_array() * fit.pixel_width
+        record = json.loads(fit.profiles.item())
+        return [
+            fit.hurst_mean.item(),
+            *lengths.values,
+            record.get("blur", [0])[0] * fit.pixel_width,
+            np.exp(-record["roll_off"][0]) * fit.pixel_width,
+            afbf.variogram(afbf.fitted_model(fit), [3.0], [3.0]).item(),
+            *fit.scale.values[:15] * fit.pixel_width,
+            left_out(fit, *frequencies[::order]).mean(),
+        ]
+
+    assert in_image_units(fits[1], -1) == pytest.approx(in_image_units(fits[0], 1), rel=1e-3)
+    assert fits[1].blur * fits[1].pixel_width == pytest.approx(2, rel=0.15)
 
 
 def test_the_extremes_are_those_of_the_curve_or_missing(texture):
