@@ -141,6 +141,10 @@ def _likely_edges(leader: Solution) -> tuple[float, ...]:
     missed = np.bincount(wedge, seen.weight * share * leader.point.residual, len(theta))
     # An edge must also stand out from the random departures, which reach twice their size.
     root = np.sqrt(1 + modes / (1 + modes * (2 * leader.departure) ** 2))
+    # The spectrum of scan lines is known only roughly, and its misfit would pass for a narrow cone.
+    lines = spectrum.added_noise({n: own for n, own in leader.values.items() if n != "noise"})
+    lined = np.bincount(wedge, seen.weight * lines / leader.point.smooth, len(theta))
+    root *= 1 - lined / (np.bincount(wedge, seen.weight, len(theta)) + 1e-9)
     power = root * (level - 2 * hurst * radius + missed / (modes + 1))
 
     # An edge is a sawtooth, and a free value for the wedge that it cuts.

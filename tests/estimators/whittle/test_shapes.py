@@ -4,9 +4,11 @@ from math import pi
 
 import numpy as np
 import pytest
+from scipy import ndimage
 
 import afbf
 from afbf import Whittle, profiles
+from afbf.estimators.stacks import estimate_quietly
 
 
 @pytest.mark.parametrize(
@@ -54,6 +56,14 @@ def test_an_angle_on_a_jump_gets_an_interval_that_holds_both_sides():
     on_edge, inside = fit.sel(angle=pi / 4), fit.sel(angle=pi / 12, method="nearest")
     assert on_edge.hurst_lower < 0.42 < 0.58 < on_edge.hurst_upper
     assert inside.hurst_lower > 0.5
+
+
+def test_wedges_drowned_in_line_noise_propose_no_smooth_sliver():
+    field = afbf.simulate(afbf.isotropic(0.7), 257, seed=3).values
+    drift = ndimage.gaussian_filter(np.random.default_rng(3).standard_normal(field.shape), (1, 25))
+    fit = estimate_quietly(field + 3 * np.diff(field).std() * drift / drift.std(), Whittle())
+    # A sliver fitted along the scan axis would be off by 0.76.
+    assert "rows" in fit.terms.item() and abs(fit.hurst_profile - 0.7).max() < 0.15
 
 
 def test_a_direction_without_power_gets_no_estimate():
