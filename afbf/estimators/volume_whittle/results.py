@@ -63,6 +63,15 @@ class SphereReading(Reading):
     def theta(self) -> Array:
         return np.vstack([self.angles, _DENSE])
 
+    @property
+    def curve(self) -> slice:
+        return self.dense
+
+    @cached_property
+    def ends(self) -> Array:
+        hurst = self.hurst[self.dense]
+        return len(self.angles) + np.array([hurst.argmin(), hurst.argmax()])
+
     def _estimates(self, theta: Array) -> tuple[Array, Array]:
         hurst, level = self.fitted.leader.spectrum.designs(theta)
         level = level @ self.fitted.mean(lambda fit: fit.values["level"])

@@ -166,9 +166,6 @@ class _Round:
         return False
 
     def run(self) -> None:
-        if self.leader[SHAPE] not in self.lists[SHAPE]:  # Its edges are gone.
-            smooth = (*self.leader[:SHAPE], next(iter(self.lists[SHAPE])))
-            self.fits[smooth], self.leader = self.fits[self.leader], smooth
         self._fit(self.leader)
         # Where the spectrum strays, the terms at fine and coarse scales do not act independently.
         bends = [(COARSE, FINE)] if leaves_a_bend(self.fits[self.leader]) else [(COARSE,), (FINE,)]

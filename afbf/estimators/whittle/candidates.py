@@ -3,17 +3,16 @@
 from collections import defaultdict
 from collections.abc import Hashable, Set
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
-from afbf.core.grids import Array
 from afbf.estimators.whittle.averaging import LINES, Average, Candidate, Lists, average
+from afbf.estimators.whittle.edges import likely_edges
 from afbf.estimators.whittle.likelihood import Likelihood, Solution, solve
 from afbf.estimators.whittle.misfit import Misfit
 from afbf.estimators.whittle.observation import in_strips
 from afbf.estimators.whittle.priors import Values
-from afbf.estimators.whittle.shapes import Shape, harmonics
+from afbf.estimators.whittle.shapes import Shape
 from afbf.estimators.whittle.starts import fresh_starts, likely_terms, needs_fresh_start
 from afbf.estimators.whittle.terms import AMPLE_LINE_NOISE, TERMS
 
@@ -31,11 +30,6 @@ SCAN_LINES = {(): 0.9, ("rows",): 0.05, ("columns",): 0.05}
 SHAPES = {"smooth": 0.5, "steps": 0.4, "steps and smooth": 0.1}
 #: Order 16 follows the level over 5°. h is known ten times less well, and needs fewer.
 _SMOOTH = Shape(hurst_order=6, level_order=16, shrunk=True)
-#: An edge that gains less deviance than this is not tried. A χ² of 2 degrees of freedom passes it
-#: in one of 48 wedges about 2 % of the time.
-_EDGE_GAIN, _MOST_EDGES = 16.0, 8
-#: Edges are sought beside harmonics up to this order, so that a smooth profile proposes none.
-_BACKGROUND_ORDER = 4
 
 
 def instrument_lists(kept: tuple[str, ...], optional: frozenset[str], known_blur: bool) -> Lists:
@@ -66,7 +60,7 @@ def averaged_fit(likelihood: Likelihood, optional: frozenset[str], shaped: bool)
     def lists_for(leader: Solution) -> Lists:
         if not shaped and leader.spectrum.shape.shrunk and not leader.spectrum.shape.edges:
             shapes["smooth"] = replace(_SMOOTH, echo=tuple(leader.values["level"][3:]))
-        if shaped or not (edges := _likely_edges(leader)):
+        if shaped or not (edges := likely_edges(leader)):
             return [*instruments, {"smooth": 1.0}]
         shapes["steps"] = Shape(edges=edges)
         shapes["steps and smooth"] = replace(_SMOOTH, edges=edges)
@@ -123,44 +117,3 @@ def projected(solution: Solution, shape: Shape) -> Values:
         pull = np.diag([(0.01 / prior.sd) ** 2 for prior in shape.priors[name]])
         values[name] = solve(design.T @ design + pull, design.T @ profile)
     return values | {"edges": edges}
-
-
-def own_modes(solution: Solution) -> tuple[Array, Array]:
-    """Per bin, the share of the power that is its own direction's; per wedge, the modes so due."""
-    seen, spectrum = solution.observation, solution.spectrum
-    share = np.minimum(spectrum.texture(solution.values) / solution.point.smooth, 1)
-    return share, np.bincount(seen.bins.wedge, seen.weight * share**2, spectrum.layout.wedges)
-
-
-def _likely_edges(leader: Solution) -> tuple[float, ...]:
-    """Where the power jumps from wedge to wedge, by forward selection. None, or two or more."""
-    seen, spectrum = leader.observation, leader.spectrum
-    theta, wedge, (share, modes) = spectrum.layout.centres, seen.bins.wedge, own_modes(leader)
-    hurst, level = spectrum.profiles(theta, leader.values)
-    radius = np.average(spectrum.response.log_radius, weights=seen.weight * share**2 + 1e-300)
-    missed = np.bincount(wedge, seen.weight * share * leader.point.residual, len(theta))
-    # An edge must also stand out from the random departures, which reach twice their size.
-    root = np.sqrt(1 + modes / (1 + modes * (2 * leader.departure) ** 2))
-    # The spectrum of scan lines is known only roughly, and its misfit would pass for a narrow cone.
-    lines = spectrum.added_noise({n: own for n, own in leader.values.items() if n != "noise"})
-    lined = np.bincount(wedge, seen.weight * lines / leader.point.smooth, len(theta))
-    root *= 1 - lined / (np.bincount(wedge, seen.weight, len(theta)) + 1e-9)
-    power = root * (level - 2 * hurst * radius + missed / (modes + 1))
-
-    # An edge is a sawtooth, and a free value for the wedge that it cuts.
-    after = (np.arange(len(theta)) - np.arange(len(theta))[:, None]) % len(theta)
-    jumps: Any = np.stack([after / len(theta), after == 0], -1) * root[:, None]
-    apart = np.minimum(after, len(theta) - after) > 1
-    known = np.column_stack([np.ones(len(theta)), harmonics(theta, _BACKGROUND_ORDER)])
-    known, chosen = known * root[:, None], list[int]()
-    while len(chosen) < _MOST_EDGES:
-        basis = np.linalg.qr(known)[0]
-        fresh = np.linalg.qr(jumps - basis @ (basis.T @ jumps))[0]
-        gains = ((power @ fresh) ** 2).sum(1) * apart[chosen].all(0)
-        if gains.max() < _EDGE_GAIN and len(chosen) != 1:
-            break
-        chosen.append(int(gains.argmax()))
-        known = np.hstack([known, jumps[chosen[-1]]])
-    if len(chosen) in (0, len(spectrum.shape.edges)):
-        return spectrum.shape.edges
-    return tuple(theta[sorted(chosen)])

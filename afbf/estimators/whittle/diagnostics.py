@@ -182,8 +182,10 @@ def _why_vague(average: Average) -> str:
 
 def _doubts(reading: Reading) -> list[str]:
     """What is wrong in some directions only."""
-    doubts = _bound_cautions(reading)
-    if (vague := reading.se > WIDEST_USEFUL_SE)[reading.reported].any():
+    doubts, vague = _bound_cautions(reading), reading.se > WIDEST_USEFUL_SE
+    # A wide interval between the reported angles matters if it leaves an extreme unknown.
+    unknown_extreme = vague[reading.ends].any() or reading.buried[reading.curve].any()
+    if vague[reading.reported].any() or unknown_extreme:
         doubts.append(
             f"h is hardly determined at {reading.listed(vague)}: aliasing from rougher "
             "directions, noise or too few pixels bury it, and its interval is wide. A larger "

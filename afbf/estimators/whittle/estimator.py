@@ -338,7 +338,7 @@ class Whittle(Estimator):
                 f"{name}_degrees_of_freedom": labelled((), freedom, "degrees of freedom"),
                 f"{name}_p_value": labelled((), p_value, f"p-value of constant {subject}"),
             }
-        return fit_dataset(reading, raster, tests | band, shaped=bool(self._shape))
+        return fit_dataset(reading, raster, tests | band)
 
     def truth(self, model: Model) -> xr.DataArray:
         return true_hurst(model, self._angles)

@@ -29,10 +29,8 @@ _MOST_LISTED_BINS = 120
 RECORD_FORMAT = 1
 
 
-def fit_dataset(
-    reading: Reading, raster: Raster, others: dict[str, xr.Variable], *, shaped: bool
-) -> xr.Dataset:
-    """The reading's angles are equally spaced. Sectors that are `shaped` have extremes at them."""
+def fit_dataset(reading: Reading, raster: Raster, others: dict[str, xr.Variable]) -> xr.Dataset:
+    """The reading's angles are equally spaced."""
     leader, at, dense = reading.fitted.leader, reading.reported, reading.dense
     seen, misfit = leader.observation, _misfit(leader)
     judgement = diagnostics.judge(
@@ -61,7 +59,7 @@ def fit_dataset(
             "h less its mean",
             dims="angle",
         ),
-        **_extremes(reading, at if shaped and not leader.spectrum.shape.hurst_order else dense),
+        **_extremes(reading),
         **_profile("hurst_profile", "h", *hurst[[0, 2, 3], dense]),
         **_profile("topothesy_profile", "c", *band[:, dense]),
         "scale_min": labelled((), shortest, "shortest wavelength fitted", "pixel"),
@@ -170,19 +168,14 @@ def _terms_found(fit: Solution) -> list[str]:
     return [name for name, present in found.items() if present]
 
 
-def _extremes(reading: Reading, among: slice) -> dict[str, xr.Variable]:
+def _extremes(reading: Reading) -> dict[str, xr.Variable]:
     """Those of the curve. One that lies on a bound or in an undetermined direction is NaN."""
-    theta, hurst = reading.theta[among], reading.hurst[among]
-    values = dict(zip(summary.LABELS, summary.extremes(hurst, theta), strict=True))
-    ends = [
-        np.abs((theta - values[name] + np.pi / 2) % np.pi - np.pi / 2).argmin()
-        for name in ("angle_min", "angle_max")
-    ]
-    se, covariance = reading.se[among][ends], reading.covariance[among, among][ends][:, ends]
-    known = (se <= summary.WIDEST_USEFUL_SE) & ~diagnostics.on_bound(hurst[ends])
+    values, ends = reading.extremes, reading.ends
+    se, covariance = reading.se[ends], reading.covariance[np.ix_(ends, ends)]
+    known = (se <= summary.WIDEST_USEFUL_SE) & ~diagnostics.on_bound(reading.hurst[ends])
     least, most = np.where(known, 1, np.nan)
     # Every direction that is undetermined might be the smoothest, since that is what buries one.
-    most *= np.nan if reading.buried[among].any() else 1
+    most *= np.nan if reading.buried[reading.curve].any() else 1
     range_se = math.sqrt(max(covariance.trace() - 2 * covariance[0, 1], 0))
     variables: dict[str, xr.Variable] = {}
     for name, error, factor in (

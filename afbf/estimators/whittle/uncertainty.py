@@ -9,9 +9,9 @@ from scipy import special
 
 from afbf.core.grids import Array
 from afbf.estimators.base import Z95, in_degrees
-from afbf.estimators.summary import WIDEST_USEFUL_SE
+from afbf.estimators.summary import LABELS, WIDEST_USEFUL_SE, extremes
 from afbf.estimators.whittle.averaging import Average
-from afbf.estimators.whittle.candidates import own_modes
+from afbf.estimators.whittle.edges import own_modes
 from afbf.estimators.whittle.likelihood import Solution
 from afbf.estimators.whittle.priors import LEAST_HURST, MOST_HURST, Values
 from afbf.estimators.whittle.response import PIVOT
@@ -83,6 +83,25 @@ class Reading:
     @property
     def dense(self) -> slice:
         return slice(len(self.angles), None)
+
+    @property
+    def curve(self) -> slice:
+        """The directions that show all of h(θ). Given sectors have one reported angle each."""
+        return self.reported if self.fitted.leader.spectrum.shape.sectors else self.dense
+
+    @cached_property
+    def extremes(self) -> dict[str, float]:
+        """What `summary` gives of the curve."""
+        found = extremes(self.hurst[self.curve], self.theta[self.curve])
+        return dict(zip(LABELS, found, strict=True))
+
+    @cached_property
+    def ends(self) -> Array:
+        """The indices of the least and the greatest h, in the middle of any plateau."""
+        index = np.arange(len(self.theta))[self.curve]
+        angles = [self.extremes["angle_min"], self.extremes["angle_max"]]
+        offsets = np.subtract.outer(angles, self.theta[index])
+        return index[np.abs((offsets + np.pi / 2) % np.pi - np.pi / 2).argmin(1)]
 
     @property
     def lever(self) -> float:

@@ -34,6 +34,14 @@ def test_the_shape_is_found(model, shape):
     assert abs(fit.anisotropy - afbf.summary(model).anisotropy) < 4 * fit.anisotropy_se
 
 
+@pytest.mark.parametrize("seed", [2, 3])
+def test_the_ringing_beside_a_large_jump_leaves_no_further_steps(seed):
+    camera = afbf.Instrument(blur=1.0, noise=0.1)
+    fit = afbf.estimate(afbf.simulate(afbf.two_cone(0.6, 0.4), 513, seed=seed, instrument=camera))
+    assert fit["shape"].item().startswith("2 steps")
+    assert abs(fit.anisotropy - 0.2) < 3 * fit.anisotropy_se
+
+
 @pytest.mark.slow
 def test_errors_count_the_choice_of_shape_and_terms():
     model, count = afbf.two_cone(0.6, 0.45, rotation=0.4), 24
@@ -77,3 +85,11 @@ def test_a_direction_without_power_gets_no_estimate():
     summary = afbf.summary(fit)
     assert summary.fractal_dimension == pytest.approx(2.5, abs=0.03)
     assert summary[["hurst_max", "angle_max", "anisotropy"]].to_array().isnull().all()
+
+
+def test_a_gap_between_the_reported_angles_is_named_as_the_reason_for_a_missing_extreme():
+    model = afbf.AFBF(0.5, profiles.step([0.08, 0.44], [0.0, 1.0]))
+    with pytest.warns(afbf.AFBFWarning, match="hardly determined at 1[0-9]"):
+        fit = afbf.estimate(afbf.simulate(model, 193, seed=1))
+    assert fit.hurst_se.max() < 0.05
+    assert fit.hurst_max.isnull() and fit.verdict == "approximate"

@@ -41,10 +41,19 @@ def test_true_fields_are_good():
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "reason"),
-    [("gravel", "grains"), ("coins", "one texture"), ("checkerboard", "one texture")],
+    [("gravel", "changes with scale"), ("coins", "one texture"), ("checkerboard", "one texture")],
 )
 def test_photographs_do_not_pass(name, reason):
     assert reason in refused(getattr(data, name)())
+
+
+def test_a_spectrum_that_levels_off_within_two_octaves_is_put_down_to_grains():
+    short, long = (
+        afbf.simulate(afbf.isotropic(0.7), 257, seed=1, instrument=afbf.Instrument(roll_off=knee))
+        for knee in (7, 40)
+    )
+    assert "grains of one size" in refused(short)
+    assert_mended(long, hurst=0.7)
 
 
 def test_a_texture_on_a_noisy_background_needs_a_region(field):
