@@ -14,7 +14,6 @@ from typing import Any
 
 import holoviews as hv
 import holoviews.plotting.mpl
-import numpy as np
 from matplotlib import pyplot, rc_context
 from matplotlib.figure import Figure
 from matplotlib.transforms import offset_copy
@@ -132,9 +131,10 @@ def _style(layer: Any) -> dict[str, Any]:
     }
     if filled:
         look["edgecolor"] = own.get("line_color")
-    if isinstance(layer, hv.Scatter | hv.Points) and np.isscalar(size := own.get("size", 6)):
+    if isinstance(layer, hv.Scatter | hv.Points):
+        size = own.get("size", 6)
         look["marker"] = _MARKERS.get(own.get("marker", "circle"), "o")
-        look["s"] = (float(size) * _POINTS_PER_PIXEL) ** 2  # type: ignore[arg-type]
+        look["s"] = ((hv.dim(size) if isinstance(size, str) else size) * _POINTS_PER_PIXEL) ** 2
     if isinstance(layer, hv.Labels):
         look["size"] = 7
     if isinstance(layer, hv.Image):
@@ -162,7 +162,12 @@ def _layers(panel: Any) -> list[Any]:
 
 
 def _panel_options(panel: Any) -> dict[str, Any]:
-    return _options(panel.traverse(specs=[hv.Element])[0]) | _options(panel)
+    layers = panel.traverse(specs=[hv.Element])
+    options = _options(layers[0]) | _options(panel)
+    # Matplotlib refuses a logarithmic axis that has nothing on it.
+    if not any(len(own.dframe().dropna()) for own in layers):
+        options |= {"logx": False, "logy": False}
+    return options
 
 
 def _draw_layers(panel: Any, axes: Any) -> list[Any]:
@@ -181,8 +186,6 @@ def _draw_layers(panel: Any, axes: Any) -> list[Any]:
 def _finish(panel: Any, artists: list[Any], axes: Any, inches: float) -> None:
     """The title, the axes, the colour bar and the legend."""
     layers, options = _layers(panel), _panel_options(panel)
-    title = options.get("title", panel.label).strip()
-    axes.set_title(_literal(textwrap.fill(title, int((inches - 0.6) / _TITLE_LETTER))), loc="left")
     axes.set_aspect("equal" if options.get("data_aspect") else "auto")
     axes.set_axisbelow(True)
     guides = zip("xy", (axes.xaxis, axes.yaxis), layers[0].dimensions(), strict=False)
@@ -199,8 +202,19 @@ def _finish(panel: Any, artists: list[Any], axes: Any, inches: float) -> None:
             label.set(ha="right", rotation_mode="anchor")
     if options.get("xaxis", True) is None and options.get("yaxis", True) is None:
         axes.set_axis_off()
+    # The title starts above the frame, so it lacks the room that the y axis's labels take.
+    beside = axes.yaxis.get_tightbbox()
+    room = inches - 0.15 - (beside.width / axes.figure.dpi if beside else 0)
+    title = textwrap.fill(
+        options.get("title", panel.label).strip(), max(int(room / _TITLE_LETTER), 8)
+    )
+    axes.set_title(_literal(title), loc="left")
     for layer, artist in zip(layers, artists, strict=True):
-        _add_scales(_options(layer), artist, axes)
+        _add_scales(own := _options(layer), artist, axes)
+        if isinstance(layer, hv.Labels) and (behind := own.get("background_fill_color")):
+            alpha = own.get("background_fill_alpha")
+            for text in artist or ():
+                text.set_bbox({"facecolor": behind, "alpha": alpha, "linewidth": 0, "pad": 1})
     if options.get("show_legend", True):
         _add_legend(layers, artists, axes, inches)
 

@@ -194,8 +194,7 @@ def topothesy_polar(fit: xr.Dataset) -> hv.Overlay:
 
 
 def _power_of_ten(power: int) -> str:
-    raised = str(power).translate(str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹"))
-    return f"{10.0**power:g}" if abs(power) < 3 else f"10{raised}"
+    return f"{10.0**power:g}" if abs(power) < 3 else style.ten_to_the(power)
 
 
 def band_rose(fit: xr.Dataset) -> hv.Overlay:

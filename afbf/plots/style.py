@@ -81,13 +81,23 @@ def shortened(text: str) -> str:
     return text if len(text) <= _LONGEST_TICK else f"{text[: half - 1]}…{text[-half:]}"
 
 
+def ten_to_the(power: int) -> str:
+    return "10" + str(power).translate(str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹"))
+
+
 def log_ticks(values: Any) -> list[tuple[float, str]]:
     """1, 2, 5, 10, … within the values. Over a few decades, Bokeh's own crowd at the upper end."""
     low, high = float(min(values)), float(max(values))
     decades = range(math.floor(math.log10(low)), math.ceil(math.log10(high)) + 1)
     steps = (1, 2, 5) if len(decades) <= 4 else (1,)
-    ticks = [step * 10.0**decade for decade in decades for step in steps]
-    return [(tick, f"{tick:,.10g}") for tick in ticks if low <= tick <= high]
+    ticks = {step * 10.0**decade: (step, decade) for decade in decades for step in steps}
+    ticks = {tick: parts for tick, parts in ticks.items() if low <= tick <= high}
+    if all(-4 < decade < 5 for _, decade in ticks.values()):  # Longer numbers would run together.
+        return [(tick, f"{tick:,.10g}") for tick in ticks]
+    return [
+        (tick, f"{step}×" * (step > 1) + ten_to_the(decade))
+        for tick, (step, decade) in ticks.items()
+    ]
 
 
 def scale_ticks(guide: Any, factor: float = 1.0) -> None:

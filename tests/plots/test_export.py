@@ -88,3 +88,18 @@ def test_bad_input_is_named_and_leaves_no_file(tmp_path):
 def test_crosses_are_saved_without_a_warning(marker, tmp_path):
     points = hv.Scatter([(0, 0), (1, 1)], label="published").opts(marker=marker, color="red")
     assert "published" in texts(points, tmp_path)
+
+
+def test_a_title_beside_long_tick_labels_stays_on_the_page(tmp_path):
+    ticks = [(0, "Slope of the variogram"), (1, "Whittle")]
+    plot = hv.Curve([0, 1]).opts(title="Gap from the predicted bias, in errors", yticks=ticks)
+    afbf.save_figure(plot, path := tmp_path / "figure.png")
+    with Image.open(path) as picture:
+        assert np.asarray(picture.convert("L"))[:, -4:].min() == 255
+
+
+def test_a_logarithmic_axis_has_short_labels_and_may_be_empty(tmp_path):
+    wide = hv.Curve([(1e6, 0), (3e7, 1)]).opts(logx=True)
+    assert {"10⁶", "2×10⁶", "10⁷"} <= set(texts(wide, tmp_path))
+    empty = hv.Curve([(1, np.nan), (2, np.nan)]).opts(logx=True, title="Nothing")
+    assert "Nothing" in texts(empty, tmp_path)

@@ -25,6 +25,10 @@ def field(shape=33, **options):
     return afbf.simulate(MODEL, shape, seed=1, **options)
 
 
+def volume():
+    return afbf.simulate(afbf.VolumeField(0.5), 25, seed=1)
+
+
 def columns(drawing):
     """Every column of numbers that reaches Bokeh."""
     renderers = hv.render(drawing, backend="bokeh").select({"type": GlyphRenderer})
@@ -47,6 +51,8 @@ RESULTS = {
     "points": (lambda: afbf.simulate_at(MODEL, [0, 0.5], [0.5, 0.25], seed=1), lambda r: r),
     "volume": (lambda: afbf.simulate(afbf.VolumeField(0.5), 9, seed=1), lambda r: r[:, 4]),
     "model": (lambda: MODEL, lambda r: [0.7, 0.5, r.variogram(0.5, 0.25)]),
+    "fabric": (lambda: afbf.measure(volume()), lambda r: r.signature[0, 0]),
+    "volume fit": (lambda: afbf.estimate(volume(), afbf.VolumeWhittle()), lambda r: r.hurst),
     "volume model": (lambda: afbf.VolumeField(0.4), lambda r: 0.4),
     "sheet model": (lambda: SHEET, lambda r: r.axes().x),
     "variogram": (lambda: afbf.variogram(MODEL, [0, 0.1, 1], [0, 1]), lambda r: r),
@@ -78,6 +84,21 @@ def test_the_plot_of_a_result_holds_its_numbers(name):
     make, numbers = RESULTS[name]
     result = make()
     assert holds(afbf.plot(result), numbers(result))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", RESULTS)
+def test_every_result_can_be_saved_for_print(name, tmp_path):
+    afbf.save_figure(RESULTS[name][0](), path := tmp_path / "figure.svg")
+    assert "</text>" in path.read_text("utf-8")
+
+
+def test_a_group_of_one_image_has_a_signature_but_no_band():
+    images = list(field(48, samples=2).values)
+    table = afbf.analyse(images, groups=["a", "b"], fit=False, workers=1)
+    comparison = afbf.compare(table)
+    assert comparison.signature_isotropic_lower.isnull().all()
+    assert holds(afbf.plot(comparison, "signature"), comparison.signature_isotropic[:, :2])
 
 
 def test_an_image_lies_on_its_coordinates_whichever_way_they_run():
