@@ -323,8 +323,8 @@ def _losses(result: xr.Dataset, units: Units, reasons: Sequence[str], adjusted: 
 
     labels, why = result["label"].values, np.array(reasons)
     cautions = [
-        f"There is no test of {listed(labels[why == reason])}: {reason}, and the rest would be a "
-        "biased sample."
+        f"There is no test of {listed(labels[why == reason])}: {reason}, and choosing rows by "
+        "their fit would bias the comparison."
         for reason in dict.fromkeys(filter(None, reasons))
     ]
     unsettled = units.images(units.rows["verdict"].isin(UNSETTLED))

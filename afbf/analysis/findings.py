@@ -54,8 +54,15 @@ def _with_error(row: Row, name: str) -> str:
     return f"{signed(row[name], 2)} ± {max(Z95 * row[f'{name}_se'], 0.01):.2f}"
 
 
+def _is_apparent(row: Row) -> bool:
+    """The slope estimators call any slope "good": nothing tests that it is a material's h."""
+    return row.get("apparent") is True and row["verdict"] not in UNSETTLED
+
+
 def verdict(row: Row) -> str:
     """The verdict of a row of a summarised fit, in a few words."""
+    if _is_apparent(row):
+        return "A slope, with no model fitted"
     return _VERDICTS.get(row.get("verdict", NOT_FITTED), "Fitted")
 
 
@@ -116,10 +123,9 @@ def supported_numbers(row: Row) -> str:
         return _band(row) or "No h of the material can be given."
     if not _has(row, "hurst_mean"):
         return _band(row)
-    sentences = [
-        f"{'Mean ' * _has(row, 'hurst_min')}h = {_with_error(row, 'hurst_mean')} (95 % interval)"
-    ]
-    if _has(row, "fractal_dimension"):
+    subject = "Apparent h" if _is_apparent(row) else "Mean h" if _has(row, "hurst_min") else "h"
+    sentences = [f"{subject} = {_with_error(row, 'hurst_mean')} (95 % interval)"]
+    if _has(row, "fractal_dimension") and not _is_apparent(row):
         sentences[0] += f"; fractal dimension {row['fractal_dimension']:.2f} (3 − least h)"
     if row.get("difference_verdict") in UNSETTLED:
         return f"{sentences[0]}. How h varies with direction is undetermined. {_band(row)}".strip()

@@ -34,6 +34,14 @@ KINDS = {
     "measure": (lambda: afbf.measure(IMAGE), "Apparent h is .* between 4 and \\S+ pixels"),
     "anisotropy": (lambda: afbf.anisotropy(IMAGE), "[Bb]and anisotropy 0"),
     "whittle": (lambda: afbf.estimate(IMAGE, afbf.Whittle(1, noise=False)), "fit|undetermined"),
+    "slope": (
+        lambda: afbf.estimate(IMAGE, afbf.VariogramSlope()),
+        r"no model fitted. Apparent h = 0.4\d ± 0.0\d \(95 % interval\)\. The",
+    ),
+    "measures": (
+        lambda: afbf.measure(afbf.simulate(MODEL, 33, samples=3, seed=1)),
+        "3 inputs were measured",
+    ),
     "signal": (
         lambda: afbf.estimate(afbf.fbm(0.3, 999, seed=1), afbf.QuadraticVariations()),
         r"h = 0\.[23]\d ± 0\.\d\d \(95 % interval\)",

@@ -93,6 +93,8 @@ def _ranges(result: xr.Dataset) -> Account:
         verdicts, counts = np.unique(result["verdict"].values.astype(str), return_counts=True)
         told = ", ".join(f"{n:,} {verdict}" for verdict, n in zip(verdicts, counts, strict=True))
         sentences = [f"{counts.sum():,} inputs were fitted: {told}."]
+    elif "band_hurst" in result:
+        sentences = [f"{result['band_hurst'].size:,} inputs were measured."]
     rows = [
         {"Variable": str(name), "Mean": number(own.mean(), 3), "Range": span(own, 3)}
         for name, own in result.items()

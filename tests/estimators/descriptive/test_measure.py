@@ -214,3 +214,11 @@ def test_bad_input_is_refused_or_warned_of():
         assert afbf.measure(image, (40, 80)).variogram_hurst > 0
     with pytest.raises(AFBFError, match="different numbers"):
         afbf.VariogramSlope((2, 2))
+
+
+def test_the_mean_of_a_slopes_directions_has_the_error_that_it_scatters_by():
+    count = 40
+    fields = afbf.simulate(afbf.isotropic(0.6), 65, samples=count, seed=1)
+    fits = afbf.estimate(fields, afbf.VariogramSlope())
+    ratio = fits.hurst_mean.std(ddof=1) / np.sqrt((fits.hurst_mean_se**2).mean())
+    assert ratio == pytest.approx(1, abs=3 / np.sqrt(2 * count))
