@@ -221,6 +221,17 @@ def test_what_is_no_smooth_fractional_field_is_not_called_one(make, verdict, cau
     assert "image" not in fit.warning.item()
 
 
+def test_grains_in_a_volume_are_named_with_their_size():
+    # h = 0.8 with a knee at 7 voxels, drawn twice as finely so that it has its aliases.
+    frequency = np.sqrt(sum(np.ix_(*[np.fft.fftfreq(80, 0.5) ** 2] * 3)))
+    gain = (frequency**3.5 + 7**-3.5) ** (-(0.8 + 1.5) / 3.5)
+    white = np.random.default_rng(1).standard_normal(gain.shape)
+    grains = np.fft.ifftn(np.fft.fftn(white) * gain).real[::2, ::2, ::2]
+    with pytest.warns(AFBFWarning, match="levels off at [6-8] voxels"):
+        fit = afbf.estimate(grains, afbf.VolumeWhittle(blur=False))
+    assert fit.verdict == "undetermined"
+
+
 def test_slices_keep_their_fits_and_point_to_the_volume(volume):
     slab, estimator = volume[:2], afbf.BandSlope(scales=(4, 16))
     with pytest.warns(AFBFWarning, match="VolumeWhittle"):

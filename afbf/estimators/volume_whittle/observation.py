@@ -161,6 +161,10 @@ class Observation(Binned):
         return bins_for(self.window.tile, self.window.steps)
 
     @property
+    def pixel_width(self) -> float:
+        return self.window.steps[-1]
+
+    @property
     def unit(self) -> float:
         """The power of a texture of level 0 at the pivot."""
         return (2 * np.pi / PIVOT) ** 3 / math.prod(self.window.steps)

@@ -110,7 +110,7 @@ def fit_dataset(reading: SphereReading, raster: Raster) -> xr.Dataset:
     seen, bins = leader.observation, leader.observation.bins
     misfit = Misfit.of(leader, bins.ring // RINGS_PER_OCTAVE * 3 * PATCHES**2 + bins.patch)
     verdict, cautions = _judged(reading, misfit)
-    fitted, voxels = seen.modes > 0, 1 / seen.window.steps[-1]
+    fitted, voxels = seen.modes > 0, 1 / seen.pixel_width
     rings = np.array([bins.ring[fitted].min(), bins.next_ring[fitted].max()])
     shortest, longest = 2 ** (rings / RINGS_PER_OCTAVE) * voxels
     effects, notes = _instrument(reading.fitted, voxels, raster.value_units)

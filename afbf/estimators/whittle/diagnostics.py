@@ -160,7 +160,7 @@ def _knee_of_grains(fit: Solution) -> float:
     if fit.observation.findings.tails > _SLIGHT_TAILS:
         # A Gaussian blur halves the power at 7.5 times its width.
         shortest, span = max(shortest, 7.5 * fit.values.get("blur", [0])[0]), _DECADE
-    return knee / fit.spectrum.layout.pixel_width if knee < span * shortest else 0.0
+    return knee / fit.observation.pixel_width if knee < span * shortest else 0.0
 
 
 def _why_vague(average: Average) -> str:

@@ -294,7 +294,7 @@ class Whittle(Estimator):
                 "Widen scales, use fewer sectors or harmonics, or use a larger region."
             )
         terms, pinned = self._always_fitted, {}
-        own = self._counted_in(1 / seen.bins.layout.pixel_width)
+        own = self._counted_in(1 / seen.pixel_width)
         if isinstance(own.roll_off, float):
             terms = (*terms, "roll_off")
             pinned = {("roll_off", 0): math.log(2 * np.pi / own.roll_off)}

@@ -19,7 +19,7 @@ def notes_on(
 ) -> list[str]:
     """A sentence for each correction. `shortest` is the first wavelength fitted, in pixels."""
     findings, width, physical = seen.findings, raster.spacing[1], raster.units != "1"
-    pixel_width = seen.bins.layout.pixel_width
+    pixel_width = seen.pixel_width
 
     def amount(name: str, unit: str = "1", factor: float = 1.0) -> str:
         value, se = sizes[name]

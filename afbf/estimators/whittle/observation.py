@@ -107,6 +107,10 @@ class Observation(Binned):
         return self.leakage.bins
 
     @property
+    def pixel_width(self) -> float:
+        return self.bins.layout.pixel_width
+
+    @property
     def white(self) -> Array:
         return self.leakage.noise
 

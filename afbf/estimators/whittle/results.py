@@ -38,7 +38,7 @@ def fit_dataset(reading: Reading, raster: Raster, others: dict[str, xr.Variable]
     )
     fitted = seen.modes > 0
     rings = seen.bins.ring[fitted].min(), seen.bins.next_ring[fitted].max()
-    shortest, longest = 2 ** (np.array(rings) / RINGS_PER_OCTAVE) / seen.bins.layout.pixel_width
+    shortest, longest = 2 ** (np.array(rings) / RINGS_PER_OCTAVE) / seen.pixel_width
     measured, found = sizes.sizes_of(reading.free), _terms_found(leader)
     notes = notes_on(measured, seen, found, shortest, raster)
     log_c, log_c_se = reading.log_topothesy
@@ -241,7 +241,7 @@ def _spectra(average: Average, angles: Array, side: int) -> tuple[Array, dict[st
     The fit is continued over the scales it left out. NaN marks cells that hold no frequency.
     """
     seen = average.leader.observation
-    bins, width = seen.bins, seen.bins.layout.pixel_width
+    bins, width = seen.bins, seen.pixel_width
     points = math.ceil(_POINTS_PER_OCTAVE * math.log2(side * width / 2))
     point = bins.ring // (RINGS_PER_OCTAVE // _POINTS_PER_OCTAVE) - 1
     sector = np.floor((bins.direction - angles[0]) * len(angles) / np.pi + 0.5 + 1e-9).astype(int)
