@@ -32,8 +32,8 @@ def mean_curves(curves: xr.Dataset, group: Array, count: int) -> dict[str, xr.Va
 
 
 def _mean_with_interval(values: Array) -> Array:
-    if len(values) < 2:
-        return np.full((3, *values.shape[1:]), np.nan)
+    if len(values) < 2:  # One observation is its own mean, and has no interval.
+        return np.vstack([values, np.full((3 - len(values), *values.shape[1:]), np.nan)])
     reach = stats.t.isf(LEVEL / 2, len(values) - 1) * values.std(0, ddof=1) / np.sqrt(len(values))
     return values.mean(0) + np.multiply.outer([0, -1, 1], reach)
 

@@ -59,8 +59,7 @@ def _curves(
     logarithmic, layers = name.startswith("spectrum"), list[Any]()
     for index, label in enumerate(labels):
         own, (colour, dash) = result.isel({along: index}, missing_dims="ignore"), look(index)
-        if f"{name}_se" in own:  # A group of one image has no error, and is drawn without a band.
-            own = own.where(~(own[f"{name}_se"] >= _WIDEST_SE))
+        own = own.where(own[f"{name}_se"] < _WIDEST_SE) if f"{name}_se" in own else own
         scale = factor**2 if logarithmic else 1
         if f"{name}_lower" in own:
             known = own[f"{name}_lower"].notnull().values
