@@ -21,6 +21,9 @@ from afbf.estimators.base import Estimator, Measurement
 #: A stack issues only its commonest cautions. The `warning` variable keeps them all.
 _MOST_CAUTIONS = 5
 
+#: Powers are squares summed over many pixels, which overflow a little past this.
+_LARGEST_VALUE = 1e140
+
 
 def warn_of(warning: xr.DataArray) -> None:
     """Issue a result's cautions, unless they are still to be computed."""
@@ -95,8 +98,12 @@ def raster_of(array: xr.DataArray) -> Raster:
 
 
 def fit_raster(estimator: Measurement, raster: Raster) -> xr.Dataset:
-    if np.isinf(raster.values).any():
-        raise AFBFError("The data hold infinite values. Set them to NaN to leave them out.")
+    low, high = (end.reduce(raster.values, None, initial=0) for end in (np.fmin, np.fmax))
+    if max(-low, high) > _LARGEST_VALUE:
+        raise AFBFError(
+            f"The data hold infinite values, or fill values beyond {_LARGEST_VALUE:g}. "
+            "Set them to NaN to leave them out."
+        )
     fit = estimator.judged_fit if isinstance(estimator, Estimator) else estimator.fit
     with serial_blas:
         return fit(raster)

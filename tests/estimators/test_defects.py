@@ -118,3 +118,15 @@ def test_any_mix_of_gaps_fillings_and_streaks_gives_a_fit_or_a_message(field, sh
         warnings.simplefilter("error")
         fit = estimate_quietly(gain * image, afbf.Whittle(2))
         assert np.isfinite(fit.hurst).all() and (fit.hurst_se > 0).all()
+
+
+@pytest.mark.parametrize(("marker", "share"), [(-9999, 0.05), (1e12, 2e-4), (-3.4e38, 0.002)])
+def test_scattered_markers_of_missing_data_count_as_missing(marker, share):
+    field = afbf.simulate(afbf.isotropic(0.4), 97, seed=1).values
+    holes = np.random.default_rng(1).random(field.shape) < share
+    marked, missing = (np.where(holes, value, field) for value in (marker, np.nan))
+    found, expected = afbf.measure(marked), afbf.measure(missing)
+    for name in ("band_hurst", "variogram_hurst", "rms_height"):
+        assert found[name] == pytest.approx(expected[name].item())
+    assert f"The value {marker:g}" in found.notes.item() and "value" not in expected.notes.item()
+    assert afbf.estimate(marked, afbf.Whittle(1)).hurst_mean == pytest.approx(0.4, abs=0.06)

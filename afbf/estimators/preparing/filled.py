@@ -3,6 +3,7 @@
 An unfinished scan, a border, padding and a repeated scan line hold a constant, a plane or copies
 of one line. In all of them the mixed difference, along x and then along y, is zero. Their straight
 edges would put a ridge in the spectrum, which passes for a direction with an h of its own.
+Single pixels may also hold a marker for "no data", such as −9999, far from every other value.
 """
 
 from dataclasses import dataclass, replace
@@ -27,6 +28,9 @@ _MOST_CHANCE = 0.4
 _LEAST_SHARE, _FEWEST_PIXELS = 0.1, 32**2
 #: Each repeated line costs the Laplacian four. Past this share the image counts as enlarged.
 _MOST_REPEATS = 0.08
+#: A marker lies this many times the whole range of the other values away from them. A texture's
+#: extremes lie well within one.
+_MARKER_GAP = 20
 #: So many differences tell what a large one is, to about 5 %.
 _SAMPLE = 1000
 #: So many differences are held at once, which keeps them in the processor's cache.
@@ -35,14 +39,19 @@ _AT_ONCE = 2**15
 
 @dataclass(frozen=True)
 class Filling:
-    """The share of an image in filled `areas`, and the share of its lines that are `repeats`."""
+    """The share of an image in filled `areas`, and the share of its lines that are `repeats`.
+
+    The share `marked` holds the value `marker`.
+    """
 
     areas: float = 0.0
     repeats: float = 0.0
+    marked: float = 0.0
+    marker: float = 0.0
 
     @property
     def share(self) -> float:
-        return self.areas + self.repeats
+        return self.areas + self.repeats + self.marked
 
     @property
     def enlarged(self) -> bool:
@@ -52,6 +61,11 @@ class Filling:
     def notes(self) -> list[str]:
         """A sentence for each kind of filling that was left out."""
         notes = []
+        if self.marked:
+            notes.append(
+                f"The value {self.marker:.6g}, in {100 * self.marked:.2g} % of the pixels, is far "
+                "from all the others. It was left out, as a marker of missing data."
+            )
         if self.areas:
             notes.append(
                 f"Areas without texture, {100 * self.areas:.2g} % of the image, were left out. "
@@ -75,6 +89,31 @@ class Filling:
 
 def without_filling(raster: Raster) -> tuple[Raster, Filling]:
     """The image with NaN for its filled pixels, and what was found."""
+    if (marker := _marker(raster.values)) is None:
+        return _without_copies(raster)
+    marked = raster.values == marker
+    share = np.count_nonzero(marked) / np.count_nonzero(~np.isnan(raster.values))
+    raster, filling = _without_copies(
+        replace(raster, values=np.where(marked, np.nan, raster.values))
+    )
+    return raster, replace(filling, marked=float(share), marker=marker)
+
+
+def _marker(values: Array) -> float | None:
+    """The least or the greatest value, if it is far from all the others."""
+
+    def is_apart(end: float, among: Array) -> bool:
+        others = among[(among != end) & ~np.isnan(among)]
+        return others.size > 1 and np.abs(others - end).min() > _MARKER_GAP * np.ptp(others) > 0
+
+    # A sample clears nearly every image, and spares it a pass over all its pixels.
+    sample = values.flat[:: values.size // _SAMPLE | 1]
+    ends = (float(end.reduce(values, None)) for end in (np.fmin, np.fmax))
+    return next((end for end in ends if is_apart(end, sample) and is_apart(end, values)), None)
+
+
+def _without_copies(raster: Raster) -> tuple[Raster, Filling]:
+    """The same for filled areas and repeated lines."""
     values = raster.values
     if min(values.shape) <= _AREA:
         return raster, Filling()

@@ -222,3 +222,11 @@ def test_the_mean_of_a_slopes_directions_has_the_error_that_it_scatters_by():
     fits = afbf.estimate(fields, afbf.VariogramSlope())
     ratio = fits.hurst_mean.std(ddof=1) / np.sqrt((fits.hurst_mean_se**2).mean())
     assert ratio == pytest.approx(1, abs=3 / np.sqrt(2 * count))
+
+
+@pytest.mark.parametrize("fill", [np.inf, -1.797e308, 1e200])
+def test_a_fill_value_that_would_overflow_is_named(fill):
+    image = np.random.default_rng(1).standard_normal((32, 32))
+    image[:3] = fill
+    with pytest.raises(afbf.AFBFError, match=r"fill values.*NaN"):
+        afbf.measure(image)
