@@ -44,7 +44,7 @@ def plot_texture(texture: xr.Dataset, variable: str | None = None, **index: int)
 def _wavelengths(result: xr.Dataset) -> tuple[np.ndarray, hv.Dimension, float]:
     """In the unit that reads best, their dimension, and the factor that took them there."""
     values, units = result["wavelength"].values, result["wavelength"].attrs["units"]
-    factor, unit = readable_unit(float(np.median(values)), units)
+    factor, unit = readable_unit(float(np.median(values)) if len(values) else 1.0, units)
     if units == "1" and "pixel_width" in result.attrs:
         factor, unit = 1 / result.attrs["pixel_width"], "pixel"
     unit = {"1": "", "pixel": "pixels"}.get(unit, style.shortened(unit))
@@ -68,6 +68,8 @@ def _curves(
             )
             layers.insert(0, elements.band(x[known], lower, upper, (across, up), colour=colour))
         layers.append(elements.curve(x, own[name] * scale, (across, up), label, colour, dash))
+    if not len(x):
+        return elements.figure(layers, f"{title}: the region is too small for one")
     ticks = style.log_ticks(x) or None
     return elements.figure(layers, title, logx=True, logy=logarithmic, xticks=ticks)
 

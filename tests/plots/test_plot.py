@@ -167,3 +167,8 @@ def test_lengths_are_shown_in_a_unit_that_suits_them():
     figure = hv.render(elements.image(heights))
     assert (figure.xaxis.axis_label, figure.right[0].title) == ("x (µm)", "nm")
     assert figure.xaxis.formatter.args["factor"] == pytest.approx(1e6)
+
+
+def test_a_region_too_small_for_a_signature_says_so():
+    drawing = afbf.plot(afbf.measure(field((80, 20))[::2]), "signature")
+    assert "too small" in hv.render(drawing).title.text
