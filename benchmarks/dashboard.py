@@ -30,6 +30,7 @@ NEW_TEXTURE = """(old) => new Promise(resolve => {
         const pixel = window.texture?.data_source.data.image[0][33000]
         const drawn = pixel !== undefined && pixel != old && Bokeh.documents[0].is_idle
             && Bokeh.index.find_one(texture)?.has_finished()
+            && !Bokeh.documents[0].get_model_by_name("texture").hold_render
         if (!drawn) setTimeout(look, window.texture ? 2 : 10)
         else requestAnimationFrame(() => setTimeout(() => resolve([performance.now(), pixel])))
     }
@@ -59,51 +60,46 @@ def chromium():
         yield playwright.chromium.launch(executable_path=shutil.which("chromium"))
 
 
-def processor_time(processes):
-    return 1000 * sum(sum(own.cpu_times()[:2]) for own in processes)
+def visit(browser, url):
+    """Yields the milliseconds to the first texture, and then to each that a slider asks for.
 
-
-def visit(browser, url, server, moves):
-    """Milliseconds to the first texture with an empty cache, and to each that a slider asks for.
-
-    Each is a pair: on the clock, and of processor time in the server and the browser together.
     An arrow key moves and releases the slider at once, so redrawing during a drag plays no part.
     """
-    page = browser.new_page(viewport=WINDOW)
-    working = [server, *(own for own in psutil.Process().children(True) if "chrom" in own.name())]
-    working = [own for own in working if own.is_running()]
-    before = processor_time(working)
-    page.goto(url, wait_until="commit")
-    shown, pixel = page.evaluate(NEW_TEXTURE, None)
-    first, times = (shown, processor_time(working) - before), []
-    page.evaluate("addEventListener('keydown', () => window.moved = performance.now(), true)")
-    page.get_by_role("slider").locator("visible=true").nth(1).focus()
-    for _ in range(moves):
-        page.wait_for_timeout(1200)
-        before = processor_time(working)
-        page.keyboard.press("ArrowLeft")
-        shown, pixel = page.evaluate(NEW_TEXTURE, pixel)
-        spent = processor_time(working) - before
-        times.append((shown - page.evaluate("moved"), spent))
-    page.close()
-    return first, times
+    with browser.new_page(viewport=WINDOW) as page:
+        page.goto(url, wait_until="commit")
+        taken, pixel = page.evaluate(NEW_TEXTURE, None)
+        page.evaluate("addEventListener('keydown', () => window.moved = performance.now(), true)")
+        page.get_by_role("slider").locator("visible=true").nth(1).focus()
+        page.wait_for_timeout(1000)
+        while True:
+            page.wait_for_timeout(1200)  # The other plots are drawn before the next turn.
+            yield taken
+            page.keyboard.press("ArrowLeft")
+            shown, pixel = page.evaluate(NEW_TEXTURE, pixel)
+            taken = shown - page.evaluate("moved")
 
 
 def response():
+    """The two pages take turns move by move, since the machine's speed drifts within seconds."""
     with serving(release_tree(RELEASE)) as released, serving() as now, chromium() as browser:
         loads, moves = {now: [], released: []}, {now: [], released: []}
-        for turn in range(5):
-            for own in (now, released) if turn % 2 else (released, now):
-                # Each turn has models of its own, so that no set-up comes from the cache.
-                first, times = visit(browser, f"{own[0]}?field.h_h=0.{70 + turn}", own[1], 6)
-                if turn:  # The first turn pays for whatever a server loads late.
-                    loads[own].append(first)
-                    moves[own] += times
+        for turn in range(7):
+            # Each turn has models of its own, so that no set-up comes from the cache.
+            visits = {
+                own: visit(browser, f"{own[0]}?field.h_h=0.{70 + turn}")
+                for own in ((now, released) if turn % 2 else (released, now))
+            }
+            for times in (loads, *[moves] * 5):
+                for own, visiting in visits.items():
+                    taken = next(visiting)
+                    if turn:  # The first turn pays for whatever a server loads late.
+                        times[own].append(taken)
+            for visiting in visits.values():
+                visiting.close()
     heading("median, in ms", RELEASE, "now", "times faster")
     for name, times in (("Request to first texture", loads), ("Slider to texture", moves)):
-        both = np.median(times[released], axis=0), np.median(times[now], axis=0)
-        for clock, before, after in zip(("", ", processor time"), *both, strict=True):
-            row(name + clock, f"{before:.0f}", f"{after:.0f}", f"{before / after:.2f}")
+        before, after = np.median(times[released]), np.median(times[now])
+        row(name, f"{before:.0f}", f"{after:.0f}", f"{before / after:.2f}")
 
 
 def memory(visits=25):

@@ -25,8 +25,9 @@ _DRAG_SECONDS = 1.0
 #: Drawing and computing share Python's lock, so after drawing part of a result the page rests for
 #: this many times as long.
 _REST = 2
-#: After the main plot, the rest wait for the two frames in which the browser paints it.
-_PAINT_SECONDS = 0.04
+#: After the main plot, the rest wait for the browser to take it in and paint it, which takes about
+#: this long on two cores.
+_PAINT_SECONDS = 0.08
 
 
 @dataclass(frozen=True)
@@ -56,18 +57,18 @@ def _event_loop() -> Callable[[Callable[[], None]], Any] | None:
 
 
 @contextmanager
-def _one_message() -> Iterator[None]:
+def _one_message(*, merged: bool = True) -> Iterator[None]:
     """Send a served page its changes together, and in order.
 
     Left alone, some would go out through Panel at once and others through Bokeh a little later.
     Bokeh would also walk every model of the page after each change, for 15 ms or more. Here it
-    does so once.
+    does so once. Changes to one property are `merged` into the first, unless told otherwise.
     """
     document = pn.state.curdoc
     if document is None or document.session_context is None or document.callbacks.hold_value:
         yield
         return
-    document.hold("combine")
+    document.hold("combine" if merged else "collect")
     try:
         with document.models.freeze():
             yield
@@ -208,7 +209,9 @@ class Runner:
         if start < (until := max(self._painted, self._rested if resting else 0)):
             self._after(until - start, self._draw_soon)
             return
-        with _one_message():
+        # HoloViews suspends a plot's painting while it changes. Merged, the order to resume would
+        # come first, and the browser would paint the main plot again after each change.
+        with _one_message(merged=not self.latest.early):
             self._advance()
         self._rested = (end := time.monotonic()) + _REST * (end - start)
         if not self._begun:

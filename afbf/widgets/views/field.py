@@ -123,7 +123,7 @@ class FieldView(View):
             script.add("kriged", kriged, shown=s.kriging)
             return script
         field = script.add("result", draw(instrument=instrument))
-        if subject == "profiles":
+        if subject == "profiles" and self._is_open("law"):
             script.add("variogram", Call(fields.model_variogram, model), shown=False)
         elif subject == "maps":
             mapped = hasattr(value_of(s.model_term()), "maps")
@@ -178,7 +178,7 @@ class FieldView(View):
         chart = self._chart
         texture = chart("texture", self._texture, "result")
         beside = {
-            "profiles": [(chart("hurst", partial(_profile, "hurst"), "model", "variogram"), 38)],
+            "profiles": [(chart("hurst", partial(_profile, "hurst"), "model", "result"), 38)],
             "maps": [
                 (chart("true-maps", _true_maps, "truth"), 29),
                 (chart("local-maps", _measured_maps, "maps", "truth"), 29),
@@ -198,7 +198,7 @@ class FieldView(View):
 
     def _details(self) -> Sequence[Any]:
         charts = [
-            self._chart("weight", partial(_profile, "topothesy"), "model", "variogram"),
+            self._chart("weight", partial(_profile, "topothesy"), "model", "result"),
             self._chart("variogram", fields.variogram, "variogram"),
         ]
         title = "The weight c(θ) and the variogram"
@@ -235,7 +235,7 @@ class FieldView(View):
         return [("Download image (PNG)", "afbf-field.png", picture)]
 
 
-def _profile(name: str, model: Model, _variogram: xr.DataArray) -> Any:
+def _profile(name: str, model: Model, _drawn_after: xr.DataArray) -> Any:
     draw = fields.model_panels(model).get(name)
     return draw() if draw else f"This model states no {'h(θ)' if name == 'hurst' else 'c(θ)'}."
 
