@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import assume, example, given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
@@ -32,9 +32,22 @@ def points(values, dy=0.2, dx=0.5):
     title=st.sampled_from(["", "Höhe über 3 µm\n\n", "# 1 2 3 4\n", "Scan 12, 2024-01-02\n"]),
     labels=st.booleans(),
 )
+@example(
+    seed=0,
+    shape=(2, 5),
+    marks=" .",
+    encoding="utf-8",
+    newline="\n",
+    title="A title of words\n",
+    labels=False,
+)
 def test_any_spelling_gives_the_same_matrix(seed, shape, marks, encoding, newline, title, labels):
     values = np.random.default_rng(seed).normal(size=shape)
     values[1, 2] = np.nan
+    # A column that runs in order by chance cannot be told from positions.
+    assume(
+        len(values) < 5 or (abs(np.sign(np.diff(values, axis=0)).sum(0)) != len(values) - 1).all()
+    )
     frame = pd.DataFrame(values).rename(index="r{}".format, columns="c{}".format)
     missing = "NaN" if marks[0] == " " else ""
     body = frame.to_csv(sep=marks[0], decimal=marks[1], header=labels, index=labels, na_rep=missing)

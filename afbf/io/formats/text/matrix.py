@@ -72,11 +72,19 @@ def _labels(table: Table, request: Request) -> tuple[bool, bool]:
             return True, True
         if _stands_out(top[1:], values[1, 1:]) and _stands_out(side[1:], values[1:, 1]):
             return True, True
-        # A heading that labels all columns but the first leaves that one to the rows' labels.
-        if _heading(table, width - 1)[1] is not None and _heading(table, width)[1] is None:
+        # A heading that labels all columns but the first leaves that one to the rows' labels. A
+        # title can look like such a heading, so the column must also run in order.
+        in_order = abs(np.sign(np.diff(side)).sum()) == len(side) - 1 >= _SHORTEST_RUN - 1
+        may_label = in_order or counts(side)
+        if (
+            may_label
+            and _heading(table, width - 1)[1] is not None
+            and _heading(table, width)[1] is None
+        ):
             return True, False
         cornered = len(table.heading) == width and not table.heading[0].strip()
-        if (cornered or len(table.heading) == width - 1 > 2) and is_even(side):
+        short = may_label and len(table.heading) == width - 1 > 2
+        if (cornered or short) and is_even(side):
             return True, False
     on_rows = not named and _stands_out(side, values[:, 1])
     on_columns = _stands_out(top, values[1])
