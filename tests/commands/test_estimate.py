@@ -30,6 +30,7 @@ def rows_in(text):
     return list(csv.DictReader(io.StringIO(text)))
 
 
+@pytest.mark.slow
 def test_a_folder_with_regions_and_groups_gives_a_table_a_comparison_and_a_report(run):
     Path("scans").mkdir()
     for index in range(6):

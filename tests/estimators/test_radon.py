@@ -45,6 +45,7 @@ def test_predictions_match_table_2(h_h, h_v, subsample):
     assert_near_published(predicted, TABLE_2[h_h, h_v, subsample])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("method", "estimator"),
     [

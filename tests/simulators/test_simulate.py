@@ -83,6 +83,7 @@ def test_the_attributes_are_enough_to_draw_it_again(tmp_path):
     assert np.array_equal(np.random.get_state()[1], before)  # noqa: NPY002
 
 
+@pytest.mark.slow
 def test_lazy_fields_stream_to_disk_in_bounded_memory(tmp_path, monkeypatch):
     monkeypatch.setattr("afbf.simulators.simulate._CHUNK_BYTES", 500_000)
     monkeypatch.setattr("afbf.io.write._SLAB_BYTES", 2_000_000)

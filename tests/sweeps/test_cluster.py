@@ -80,6 +80,7 @@ def test_a_cluster_gives_the_numbers_of_threads(small, cluster, drawn, changes):
     xr.testing.assert_identical(remote, sweep(small))
 
 
+@pytest.mark.slow
 def test_the_command_takes_an_address(small, cluster, tmp_path):
     spec, out = tmp_path / "study.toml", tmp_path / "study.nc"
     spec.write_text(Study(small).to_toml())

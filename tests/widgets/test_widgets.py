@@ -97,6 +97,7 @@ def test_a_misspelt_setting_is_named():
         widgets.FieldView(sise=65)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("known", ["points", "hole"])
 def test_the_field_passes_through_the_known_data(known):
     view, names = widgets.FieldView(size=65, known=known, points=30, kriging=known == "points"), {}

@@ -34,6 +34,7 @@ def test_the_shape_is_found(model, shape):
     assert abs(fit.anisotropy - afbf.summary(model).anisotropy) < 4 * fit.anisotropy_se
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [2, 3])
 def test_the_ringing_beside_a_large_jump_leaves_no_further_steps(seed):
     camera = afbf.Instrument(blur=1.0, noise=0.1)

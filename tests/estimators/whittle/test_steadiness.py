@@ -79,6 +79,7 @@ def test_a_flip_or_a_transposition_changes_nothing(texture, turn):
     assert turned.spikes == pytest.approx(whole.spikes.item())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "settings", [{}, {"blur": 2.0, "roll_off": 50.0, "scales": (3, 90), "units": "image"}]
 )
@@ -168,6 +169,7 @@ def wavy(common, directed, seed):
     return coloured(power, 160, chance)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("common", "directed", "name"),
     [
