@@ -20,7 +20,7 @@ from afbf.core.descriptions import from_description, provenance
 from afbf.core.errors import AFBFError
 from afbf.core.grids import labelled
 from afbf.core.rasters import oriented, pixel_size
-from afbf.estimators.base import Estimator, warning_variable
+from afbf.estimators.base import Estimator, warning_variable, with_error
 from afbf.estimators.descriptive.measure import Measure
 from afbf.estimators.stacks import fit_raster, raster_of, source_attributes
 from afbf.estimators.summary import is_settled, summary
@@ -261,10 +261,9 @@ def _range_of_hurst(hurst: np.ndarray, se: np.ndarray) -> dict[str, xr.Variable]
             "hurst_max": (hurst[most], se[most], "greatest h"),
             "anisotropy": (np.ptp(hurst), math.hypot(se[least], se[most]), "range of h"),
         }
-    variables = {}
+    variables: dict[str, xr.Variable] = {}
     for name, (value, error, words) in found.items():
-        variables[name] = labelled((), value, words)
-        variables[f"{name}_se"] = labelled((), error, f"standard error of the {words}")
+        variables |= with_error(name, value, error, words)
     return variables
 
 

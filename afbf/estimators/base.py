@@ -261,6 +261,15 @@ def hurst_variables(dims: Any, hurst: Any, se: Any) -> dict[str, xr.Variable]:
     return interval_variables("hurst", "Hurst index h", values, dims=dims, symbol="h")
 
 
+def with_error(
+    name: str, value: Any, se: Any, long_name: str, units: str = "1", dims: Any = ()
+) -> dict[str, xr.Variable]:
+    return {
+        name: labelled(dims, value, long_name, units),
+        f"{name}_se": labelled(dims, se, f"standard error of the {long_name}", units),
+    }
+
+
 def interval_variables(
     name: str,
     long_name: str,

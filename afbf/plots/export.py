@@ -165,7 +165,8 @@ def _panel_options(panel: Any) -> dict[str, Any]:
     layers = panel.traverse(specs=[hv.Element])
     options = _options(layers[0]) | _options(panel)
     # Matplotlib refuses a logarithmic axis that has nothing on it.
-    if not any(len(own.dframe().dropna()) for own in layers):
+    logarithmic = options.get("logx") or options.get("logy")
+    if logarithmic and not any(len(own.dframe().dropna()) for own in layers):
         options |= {"logx": False, "logy": False}
     return options
 

@@ -11,7 +11,7 @@ from afbf.core import checks
 from afbf.core.cache import cached
 from afbf.core.descriptions import register
 from afbf.core.errors import AFBFError
-from afbf.core.grids import Array, Grid, angle_coordinate, labelled
+from afbf.core.grids import Array, Grid, angle_coordinate
 from afbf.core.rasters import Raster
 from afbf.estimators.base import (
     GAUSSIAN_EFFECTS,
@@ -20,6 +20,7 @@ from afbf.estimators.base import (
     hurst_variables,
     true_hurst,
     verdict_variables,
+    with_error,
 )
 from afbf.estimators.descriptive.averages import ANGLES, averaged, band_nodes
 from afbf.estimators.descriptive.cells import (
@@ -74,9 +75,7 @@ def _fit(hurst: Array, covariance: Array, how: str) -> xr.Dataset:
         cautions = ["In some direction there is no texture to measure. Use a larger region."]
     variables = hurst_variables("angle", hurst, np.sqrt(np.diag(covariance)))
     # The directions' errors are correlated, so their mean is not known twice as well as each.
-    variables["hurst_mean"] = labelled((), hurst.mean(), "mean h")
-    error = np.sqrt(covariance.mean())
-    variables["hurst_mean_se"] = labelled((), error, "standard error of the mean h")
+    variables |= with_error("hurst_mean", hurst.mean(), np.sqrt(covariance.mean()), "mean h")
     variables |= verdict_variables(verdict, cautions, [how, _APPARENT])
     variables["apparent"] = xr.Variable((), True, {"long_name": "h is a slope, with no model"})
     return xr.Dataset(variables, {"angle": angle_coordinate(ANGLES)})

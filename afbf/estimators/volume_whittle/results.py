@@ -11,7 +11,7 @@ import xarray as xr
 from afbf.core.grids import Array, labelled
 from afbf.core.lengths import with_margin
 from afbf.core.rasters import Raster
-from afbf.estimators.base import Z95, interval_variables, verdict_variables
+from afbf.estimators.base import Z95, interval_variables, verdict_variables, with_error
 from afbf.estimators.summary import LABELS, WIDEST_USEFUL_SE
 from afbf.estimators.volume_whittle.aliases import HURST_ORDER, LEVEL_ORDER
 from afbf.estimators.volume_whittle.observation import PATCHES, face_index
@@ -21,7 +21,6 @@ from afbf.estimators.whittle.bins import RINGS_PER_OCTAVE
 from afbf.estimators.whittle.likelihood import Solution
 from afbf.estimators.whittle.misfit import Misfit
 from afbf.estimators.whittle.priors import LEAST_HURST, MOST_HURST
-from afbf.estimators.whittle.results import with_error
 from afbf.estimators.whittle.score_tests import score_test
 from afbf.estimators.whittle.uncertainty import Reading
 from afbf.models.volume.directions import component_coordinate, direction_coordinates, spiral

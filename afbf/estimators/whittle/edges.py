@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from afbf.core.grids import Array
+from afbf.core.grids import Array, wrap_angle
 from afbf.estimators.whittle.likelihood import Solution, solve
 from afbf.estimators.whittle.shapes import harmonics
 
@@ -30,7 +30,7 @@ def likely_edges(leader: Solution) -> tuple[float, ...]:
     if not len(fitted):
         return proposed
     # The leader's own steps show in its profile, needed or not, so they would be proposed again.
-    distance = np.abs((np.subtract.outer(proposed, fitted) + np.pi / 2) % np.pi - np.pi / 2)
+    distance = np.abs(wrap_angle(np.subtract.outer(proposed, fitted)))
     lacking = np.compress(
         distance.min(1) > _SAME_EDGE * leader.spectrum.layout.wedge_width, proposed
     )

@@ -10,7 +10,7 @@ import xarray as xr
 from afbf.core.grids import Array, angle_coordinate, labelled, wrap_angle
 from afbf.core.rasters import Raster
 from afbf.estimators import summary
-from afbf.estimators.base import Z95, in_degrees, interval_variables, verdict_variables
+from afbf.estimators.base import Z95, in_degrees, interval_variables, verdict_variables, with_error
 from afbf.estimators.preparing.artefacts import LEVELLED_CYCLES, LINES
 from afbf.estimators.whittle import diagnostics, sizes, terms
 from afbf.estimators.whittle.averaging import Average
@@ -136,15 +136,6 @@ def _record(content: dict[str, Any], long_name: str) -> xr.Variable:
 
     text = json.dumps({"format": RECORD_FORMAT, **content}, separators=(",", ":"), default=short)
     return _text(text, long_name)
-
-
-def with_error(
-    name: str, value: Any, se: Any, long_name: str, units: str = "1", dims: Any = ()
-) -> dict[str, xr.Variable]:
-    return {
-        name: labelled(dims, value, long_name, units),
-        f"{name}_se": labelled(dims, se, f"standard error of the {long_name}", units),
-    }
 
 
 def _profile(

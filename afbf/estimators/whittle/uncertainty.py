@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from afbf.core.grids import Array
+from afbf.core.grids import Array, wrap_angle
 from afbf.estimators.base import Z95, in_degrees
 from afbf.estimators.summary import LABELS, WIDEST_USEFUL_SE, extremes
 from afbf.estimators.whittle.averaging import Average
@@ -100,8 +100,7 @@ class Reading:
         """The indices of the least and the greatest h, in the middle of any plateau."""
         index = np.arange(len(self.theta))[self.curve]
         angles = [self.extremes["angle_min"], self.extremes["angle_max"]]
-        offsets = np.subtract.outer(angles, self.theta[index])
-        return index[np.abs((offsets + np.pi / 2) % np.pi - np.pi / 2).argmin(1)]
+        return index[np.abs(wrap_angle(np.subtract.outer(angles, self.theta[index]))).argmin(1)]
 
     @property
     def lever(self) -> float:
@@ -132,7 +131,7 @@ class Reading:
         fit = max(self.free.fits, key=lambda fit: len(fit.values["edges"]))
         if not len(edges := fit.values["edges"]):
             return np.zeros(len(self.theta)), np.zeros(len(self.theta))
-        offsets = (self.theta[:, None] - edges + np.pi / 2) % np.pi - np.pi / 2
+        offsets = wrap_angle(self.theta[:, None] - edges)
         nearest = np.abs(offsets).argmin(1)
         offset = offsets[np.arange(len(self.theta)), nearest]
         spread = np.sqrt(np.diagonal(fit.covariance)[fit.likelihood.blocks["edges"]])
